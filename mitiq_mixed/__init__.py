@@ -1,0 +1,1 @@
+"""Zero-noise extrapolation from logical and physical runs together: a Mitiq plugin."""

@@ -1,0 +1,60 @@
+"""Argument checks. Each returns the plain Python value, or names the argument and the fix."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any, TypeVar
+
+from mitiq_mixed._limits import MAX_SHOTS
+
+T = TypeVar("T")
+
+
+def finite(name: str, value: object) -> float:
+    """Return `value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"`{name}` must be a real number, but is {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"`{name}` must be a finite number, but is {value}.")
+    return float(value)
+
+
+def positive(name: str, value: object) -> float:
+    """Return `value` as a finite float above zero."""
+    number = finite(name, value)
+    if number <= 0:
+        raise ValueError(f"`{name}` must be positive, but is {value}. Give a number above 0.")
+    return number
+
+
+def at_least(name: str, value: object, lowest: float) -> float:
+    """Return `value` as a finite float of `lowest` or more."""
+    number = finite(name, value)
+    if number < lowest:
+        raise ValueError(f"`{name}` must be at least {lowest:g}, but is {value}.")
+    return number
+
+
+def whole(name: str, value: object, lowest: int = 1) -> int:
+    """Return `value` as an int of `lowest` or more. NumPy integers and 1e4 are welcome."""
+    number = at_least(name, value, lowest)
+    if not number.is_integer():
+        raise ValueError(f"`{name}` must be a whole number, but is {value}. Round it.")
+    if number > MAX_SHOTS:
+        raise ValueError(f"`{name}` must be at most {MAX_SHOTS:.0e}, but is {value}.")
+    return int(number)
+
+
+def one_of(name: str, value: T, choices: tuple[T, ...]) -> T:
+    """Return `value` if it is among `choices`."""
+    if value not in choices:
+        listed = " or ".join(map(repr, choices))
+        raise ValueError(f"`{name}` must be {listed}, but is {value!r}.")
+    return value
+
+
+def listed(name: str, values: object, example: str) -> list[Any]:
+    """Return the items of a list, tuple, array or generator."""
+    if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+        raise TypeError(f"`{name}` must be a list, such as {example}, but is {values!r}.")
+    return list(values)

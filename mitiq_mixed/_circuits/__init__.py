@@ -1,0 +1,1 @@
+"""Circuits and observables: checking, folding, measuring and reading results."""

@@ -1,0 +1,1 @@
+"""The embedded device: a noisy simulator with a logical and a physical mode."""

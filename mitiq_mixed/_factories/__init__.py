@@ -1,0 +1,1 @@
+"""Adapters from a run to Mitiq's `Factory` protocol."""

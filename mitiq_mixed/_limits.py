@@ -1,0 +1,22 @@
+"""Limits, set above real use, that turn a slip of the finger into a quick refusal."""
+
+MAX_FOLDED_GATES = 10_000_000
+"""Gates in one folded circuit."""
+
+MAX_POINTS = 200
+"""Points in one extrapolation."""
+
+MAX_BITSTRING_SHOTS = 10_000_000
+"""Shots of one job that returns a bitstring for each."""
+
+DEFAULT_BITSTRING_SHOTS = 100_000
+"""Where such a job is split unless the mode says otherwise, so that memory stays flat."""
+
+MAX_SHOTS = 10**15
+"""Shots at one point. Floats count exactly up to here."""
+
+MAX_ROUND_JOBS = 1_000_000
+"""Jobs in one round."""
+
+MAX_FILE_NESTING = 20
+"""Depth of brackets in a stored file."""

@@ -1,0 +1,1 @@
+"""The run: a state machine that hands out jobs and takes outcomes, and its drivers."""

@@ -1,0 +1,103 @@
+"""What the statistics see of a run: parallel arrays, with one entry for each site.
+
+A site is a place where a run may measure: one mode at one fold scale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Sites:
+    """Where the sites lie on the noise axis.
+
+    Attributes:
+        logical: Whether the site is in the logical mode.
+        scale: The realised fold scale, M.
+        noise: λ, offset included, in units of the unfolded physical circuit's.
+        gain_error: How far `noise` moves if the mode's noise per fold is off by one standard
+            deviation. All sites of a mode move together.
+        offset_error: The same for the mode's offset.
+    """
+
+    logical: Bools
+    scale: Floats
+    noise: Floats
+    gain_error: Floats
+    offset_error: Floats
+
+
+@dataclass(frozen=True)
+class Prices:
+    """What one round's order of shots costs at each site, and which orders can be placed.
+
+    An order is 0, or a multiple of `step` that is at least `minimum`.
+
+    Attributes:
+        per_shot: Time of one shot, τ.
+        per_job: Time of one job, whatever its shots.
+        circuits: Circuits that share the order: measurement groups times repeats.
+        calls: The fewest jobs into which each circuit's shots are cut.
+        job_size: The most shots in one job, or infinity.
+        step: Shots come in multiples of this.
+        minimum: The smallest order.
+        exact: The site has no shot noise. It is ordered once in a run, with one nominal shot,
+            and `per_shot` is 0.
+    """
+
+    per_shot: Floats
+    per_job: Floats
+    circuits: Ints
+    calls: Ints
+    job_size: Floats
+    step: Ints
+    minimum: Ints
+    exact: Bools
+
+    def time(self, shots: Ints) -> Floats:
+        """Return the most that each site's order can cost. For one circuit it is exact."""
+        jobs = np.maximum(self.calls, np.ceil(shots / self.job_size))
+        jobs += (self.circuits - 1) * self.calls
+        return np.where(shots > 0, jobs * self.per_job + shots * self.per_shot, 0.0)
+
+
+@dataclass(frozen=True)
+class Data:
+    """What has been measured.
+
+    Attributes:
+        asked: Shots paid for so far. Post-selection may have kept fewer, or none.
+        mean: The measured value; NaN where there is none yet.
+        variance: The variance of `mean`: 0 only for exact data, and NaN if it is unknown.
+        spread: σ of one shot asked, so that N more shots alone have variance σ²/N. During a run
+            it is positive everywhere, being a forecast where nothing is measured. For points
+            measured elsewhere it is NaN if their shots are unknown.
+        spread_known: Whether `spread` was stated or measured at this site, not guessed.
+    """
+
+    asked: Ints
+    mean: Floats
+    variance: Floats
+    spread: Floats
+    spread_known: Bools
+
+    @property
+    def measured(self) -> Bools:
+        """Which sites have a value."""
+        return ~np.isnan(self.mean)
+
+
+@dataclass(frozen=True)
+class State:
+    """A run between two rounds, with the device time that it has `spent`."""
+
+    sites: Sites
+    prices: Prices
+    data: Data
+    spent: float

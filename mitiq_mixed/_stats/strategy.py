@@ -1,0 +1,92 @@
+"""What a run asks of the statistics: a model fits points, and a strategy buys them."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mitiq_mixed._stats.state import Data, Floats, Ints, Sites, State
+
+Z_SCORES = np.linspace(-4.0, 4.0, 17)
+"""The standard normal scores at which a fit tabulates its quantiles. Stored results rely on it."""
+
+
+class Curve(Protocol):
+    """A fitted response. It can be pickled."""
+
+    def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
+        """Return the response at each noise, and its standard deviation."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An extrapolation to zero noise.
+
+    Attributes:
+        value: The estimate, which `curve` takes at zero noise.
+        std_error: Its shot noise, or None if that of a point is unknown.
+        error: Its RMS distance from the true value: shot noise, bias and calibration.
+        quantiles: Quantiles of the true value, one for each of `Z_SCORES`.
+        curve: The response over `Sites.noise`.
+        parameters: The model's parameters, in the order of Mitiq's matching factory.
+        covariance: Their covariance, if it is known.
+        warnings: Reasons to distrust the estimate, each with what to try.
+        notes: Decisions that the user should know of.
+    """
+
+    value: float
+    std_error: float | None
+    error: float
+    quantiles: Floats
+    curve: Curve
+    parameters: Floats
+    covariance: Floats | None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """A whole run as it is expected to go: `shots` and `time` for each site, and the errors."""
+
+    shots: Ints
+    time: Floats
+    std_error: float
+    error: float
+    notes: tuple[str, ...] = ()
+
+
+class Model(Protocol):
+    """A way to extrapolate."""
+
+    def fit(self, sites: Sites, data: Data) -> Fit:
+        """Extrapolate from the sites that have a value.
+
+        Raises:
+            FitError: If they are too few for the model.
+        """
+
+
+class Strategy(Protocol):
+    """A way to spend device time.
+
+    Its answers depend on its options and the state alone, never on earlier calls. That is what
+    lets a run resume in another process, stay finished, and grow when its budget does.
+    """
+
+    def next_shots(self, state: State) -> Ints:
+        """Return the next round's order for each site; all zeros ends the run.
+
+        Raises:
+            ValueError: If nothing is spent yet and the limits allow no run at all.
+        """
+
+    def forecast(self, state: State) -> Forecast:
+        """Return what a run from this state, which has no data, is expected to do."""
+
+    def conclude(self, state: State) -> Fit:
+        """Return the model's fit, with what there is to say about how the run ended."""
+
+
+class FitError(ValueError):
+    """The data cannot carry the model. Factories pass it on as Mitiq's `ExtrapolationError`."""

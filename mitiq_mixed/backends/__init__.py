@@ -1,0 +1,1 @@
+"""Executors for real samplers, ready to put into a `Mode`."""
