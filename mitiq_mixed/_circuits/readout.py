@@ -1,0 +1,153 @@
+"""Reading the bitstrings and density matrices that executors return."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cirq
+import numpy as np
+from mitiq import MeasurementResult
+from numpy.typing import NDArray
+
+from mitiq_mixed._circuits.counts import Counts
+from mitiq_mixed._circuits.sdk import comes_from
+
+Bits = tuple[NDArray[Any], NDArray[np.int64]]
+"""A table of 0 and 1, and the number of shots that each of its outcomes stands for."""
+
+
+@dataclass(frozen=True)
+class Register:
+    """What it takes to tell which qubit a bit of a result belongs to.
+
+    Attributes:
+        labels: The number of each of the circuit's qubits, ascending.
+        own_keys: The keys of the measurements that a Cirq circuit came with.
+        own_clbits: The classical bits that a Qiskit circuit came with. Ours come after them.
+        from_qiskit: Whether the circuit is Qiskit's, whose matrices are not in Mitiq's order.
+    """
+
+    labels: tuple[int, ...]
+    own_keys: frozenset[str] = frozenset()
+    own_clbits: int = 0
+    from_qiskit: bool = False
+
+
+def is_bits(result: object) -> bool:
+    """Whether a result holds bitstrings whose qubit order is known. A plain dict does not."""
+    return isinstance(result, Counts | MeasurementResult | cirq.Result) or comes_from(
+        result, "qiskit", "Counts", "BitArray"
+    )
+
+
+def is_density_matrix(result: object) -> bool:
+    """Whether a result is a matrix. `read_density_matrix` checks that it is a state."""
+    if isinstance(result, np.ndarray):
+        return result.ndim == 2 and result.size > 1
+    return comes_from(result, "qiskit", "DensityMatrix")
+
+
+def read_density_matrix(result: Any, register: Register) -> tuple[NDArray[Any], bool | None]:
+    """Return the matrix, and whether qubit 0 is its lowest bit: None if nothing says so."""
+    typed = comes_from(result, "qiskit", "DensityMatrix")
+    matrix = np.asarray(result.data if typed else result)
+    width = len(register.labels)
+    if matrix.shape != (2**width, 2**width):
+        raise ValueError(
+            f"The density matrix has shape {matrix.shape}, but the circuit has {width} qubits. "
+            f"Return the {2**width} × {2**width} state of all of them, idle ones included."
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError("The density matrix holds NaN or infinite entries.")
+    trace = np.trace(matrix)
+    if abs(trace - 1) > 0.01:  # a deep circuit in single precision drifts by a good part of this
+        raise ValueError(f"The density matrix has trace {trace:.4g}, not 1. Normalise it.")
+    return matrix, None if register.from_qiskit and not typed else typed
+
+
+def read_bits(result: Any, measured: Sequence[int], register: Register) -> Bits:
+    """Return the bits of the measured qubits: a row for each qubit, a column for each outcome."""
+    table, repeats = _table(result, register)
+    if not repeats.any():
+        return np.empty((len(measured), 0), np.uint8), repeats[:0]
+    qubits = _column_qubits(result, table.shape[1], measured, register)
+    column = {qubit: index for index, qubit in enumerate(qubits)}
+    if missing := [qubit for qubit in measured if qubit not in column]:
+        raise ValueError(
+            f"The result is for qubits {list(qubits)} and lacks the measured qubits {missing}. "
+            "Return a bit for each qubit that the circuit measures."
+        )
+    rows = table.astype(np.uint8, copy=False).T[[column[qubit] for qubit in measured]]
+    return np.ascontiguousarray(rows), repeats
+
+
+def table_of_counts(counts: Mapping[str, int]) -> Bits:
+    """Return a row for each bitstring. All must be equally long, and of 0 and 1 alone."""
+    width = len(next(iter(counts), ""))
+    characters = np.frombuffer("".join(counts).encode(), np.uint8)
+    repeats = np.fromiter(counts.values(), np.int64, len(counts))
+    return characters.reshape(len(counts), width) - ord("0"), repeats
+
+
+def counts_of_table(table: NDArray[Any], qubits: Sequence[int]) -> Counts:
+    """Count the rows of a table that has a row for each shot and a column for each qubit."""
+    characters = np.ascontiguousarray(table, np.uint8) + ord("0")
+    strings, repeats = np.unique(characters.view(f"S{table.shape[1]}"), return_counts=True)
+    return Counts(dict(zip(strings.astype(str).tolist(), repeats.tolist(), strict=True)), qubits)
+
+
+def _table(result: Any, register: Register) -> Bits:
+    """Return a row for each outcome. Qiskit's columns are put in the order of the clbits."""
+    if isinstance(result, Counts):
+        return table_of_counts(result.counts)
+    if isinstance(result, MeasurementResult):
+        table = result.asarray
+    elif isinstance(result, cirq.Result):
+        ours = [bits for key, bits in result.measurements.items() if key not in register.own_keys]
+        if len(ours) != 1:
+            raise ValueError(
+                f"The cirq.Result has the measurement keys {list(result.measurements)}, so the "
+                "order of its qubits is unknown. Run the circuit with the measurements it has."
+            )
+        (table,) = ours
+    elif is_bits(result):
+        from mitiq_mixed._circuits.qiskit_results import clbit_table
+
+        return clbit_table(result)
+    else:
+        raise TypeError(f"A {type(result).__name__} holds no bitstrings. Return `Counts`.")
+    return table, np.ones(len(table), np.int64)
+
+
+def _column_qubits(
+    result: Any, width: int, measured: Sequence[int], register: Register
+) -> Sequence[int | None]:
+    """Return the qubit that each column of a result belongs to."""
+    labels = register.labels
+    if isinstance(result, Counts):
+        named = tuple(result.qubits)
+    elif isinstance(result, MeasurementResult):
+        named = tuple(result.qubit_indices)
+        # Mitiq fills in 0, 1, 2... where none were given, so those say nothing.
+        if named == tuple(range(width)) and width == len(measured):
+            return measured
+        # Mitiq's own numbering is by position.
+        by_position = named == tuple(range(len(labels))) or not set(named) <= set(labels)
+        if by_position and all(0 <= index < len(labels) for index in named):
+            named = tuple(labels[index] for index in named)
+    elif width == len(measured):
+        return measured
+    elif width == register.own_clbits + len(measured):
+        return [*[None] * register.own_clbits, *measured]
+    else:
+        raise ValueError(
+            f"The result has the wrong width: {width} bits, where the circuit measures "
+            f"{len(measured)} qubits. Run the circuit with the measurements it has."
+        )
+    if not set(named) <= set(labels) or len(set(named)) < width:
+        raise ValueError(
+            f"The result has the wrong width or numbering: its {width} bits are for qubits "
+            f"{list(named)}, but the circuit has qubits {list(labels)} and measures "
+            f"{list(measured)}. Return one bit for each measured qubit."
+        )
+    return named
