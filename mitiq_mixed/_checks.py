@@ -1,7 +1,8 @@
 """Argument checks. Each returns the plain Python value, or names the argument and the fix."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -58,3 +59,18 @@ def listed(name: str, values: object, example: str) -> list[Any]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise TypeError(f"`{name}` must be a list, such as {example}, but is {values!r}.")
     return list(values)
+
+
+def optional(check: Callable[..., T], name: str, value: object, **limits: float) -> T | None:
+    """Return None as it is, and anything else checked."""
+    return None if value is None else check(name, value, **limits)
+
+
+def pool(value: object) -> Executor | None:
+    """Return `value` if it is a pool, or None."""
+    if value is None or isinstance(value, Executor):
+        return value
+    raise TypeError(
+        f"`pool` must be a concurrent.futures.Executor, but is {value!r}. Pass "
+        "`ThreadPoolExecutor(2)`, say, or for Dask `client.get_executor()`."
+    )

@@ -15,8 +15,8 @@ DEFAULT_BITSTRING_SHOTS = 100_000
 MAX_SHOTS = 10**15
 """Shots at one point. Floats count exactly up to here."""
 
-MAX_ROUND_JOBS = 1_000_000
-"""Jobs in one round."""
+MAX_JOBS = 1_000_000
+"""Jobs that one run is expected to take."""
 
 MAX_FILE_NESTING = 20
 """Depth of brackets in a stored file."""

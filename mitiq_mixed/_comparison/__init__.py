@@ -1,0 +1,1 @@
+"""Mixed and built-in factories side by side, at equal device time."""

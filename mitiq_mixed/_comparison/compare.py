@@ -1,0 +1,166 @@
+"""Running contenders against each other."""
+
+import copy
+import operator
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from mitiq.zne.scaling import fold_gates_at_random
+
+from mitiq_mixed import _checks
+from mitiq_mixed._circuits.experiment import Experiment
+from mitiq_mixed._comparison.contenders import Contender, standard, users
+from mitiq_mixed._comparison.table import Comparison, Row, Trial
+from mitiq_mixed._dual_executor import DualExecutor
+from mitiq_mixed._factories.base import BaseFactory, ScaleNoise, modes_of
+from mitiq_mixed._run.parcel import Parcel
+from mitiq_mixed._run.progress import progress_bar
+from mitiq_mixed.backends._base import Backend
+
+
+def compare(
+    circuit: Any,
+    executor: DualExecutor,
+    observable: Any = None,
+    *,
+    budget: float | Iterable[float],
+    true_value: float | None = None,
+    repeats: int = 10,
+    contenders: Iterable[str] | None = None,
+    factories: Mapping[str, Any] | None = None,
+    asymptote: float | None = None,
+    scale_noise: ScaleNoise = fold_gates_at_random,
+    pool: Executor | None = None,
+    progress: bool | None = None,
+    announce: Callable[[str], object] = print,
+) -> Comparison:
+    """Run one circuit under several ways to extrapolate, each with the same device time.
+
+    Args:
+        circuit: The circuit.
+        executor: The device.
+        observable: What to measure, if the executor does not know.
+        budget: The device time of each run, or a list of such budgets.
+        true_value: The noiseless value, if you know it. It adds bias and RMSE.
+        repeats: The runs of each contender at each budget.
+        contenders: Names to run; all by default. They are "MixedFactory", "paper's design", and
+            with " (logical)" or " (physical)" added, "unmitigated", "LinearFactory",
+            "RichardsonFactory", "PolyFactory", "ExpFactory" and "MixedFactory".
+        factories: More contenders, by name. A Mitiq factory runs in each mode; a mixed one is
+            given as a function from the budget to the factory.
+        asymptote: The value at infinite noise, for `ExpFactory` and `MixedFactory` alike.
+        scale_noise: The folding, as in `execute_with_zne`.
+        pool: A `concurrent.futures.Executor`, on which whole runs go side by side.
+        progress: Whether to show a bar. By default, if it takes long and someone is watching.
+        announce: Is told the total cost before anything is spent. `input` waits for a key.
+    """
+    modes_of(executor)
+    Experiment(circuit, observable, scale_noise)  # a bad circuit is an error, not a row of failures
+    given = list(budget) if isinstance(budget, Iterable) else [budget]
+    budgets = [_checks.positive("budget", amount) for amount in given]
+    repeats = _checks.whole("repeats", repeats)
+    truth = _checks.optional(_checks.finite, "true_value", true_value)
+    _checks.pool(pool)
+    chosen = _chosen(contenders, _checks.optional(_checks.finite, "asymptote", asymptote))
+    chosen |= users({} if factories is None else factories)
+
+    task = _Task(circuit, executor, observable, scale_noise)
+    trials: dict[tuple[str, float], list[Trial]] = {}
+    for amount in budgets:
+        for name, contender in chosen.items():
+            trials[name, amount] = task.refusals(contender, amount) * repeats
+    runs = [entry for entry, refused in trials.items() if not refused for _ in range(repeats)]
+    if not runs:
+        reasons = [refused[0].failure for refused in trials.values()]
+        raise ValueError(reasons[0] if reasons else "`contenders` or `budget` is empty. Give one.")
+    cost = sum(amount for _, amount in runs)
+    announce(f"This comparison takes {len(runs)} runs, and at most {cost:.6g} of device time.")
+
+    work = [partial(task.forked().trial, chosen[name], amount) for name, amount in runs]
+    with warnings.catch_warnings(), progress_bar(cost, progress) as bar:
+        try:
+            for entry, trial in zip(runs, _outcomes(work, pool), strict=True):
+                trials[entry].append(trial)
+                bar.update(entry[1])
+        except BaseException as error:
+            error.add_note(f"The comparison so far:\n{_comparison(trials, truth)}")
+            raise
+    return _comparison(trials, truth)
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What every contender is given."""
+
+    circuit: Any
+    executor: DualExecutor
+    observable: Any
+    scale_noise: ScaleNoise
+
+    def refusals(self, contender: Contender, budget: float) -> list[Trial]:
+        """Return the failure of a contender that cannot even be planned, or nothing."""
+        factory = contender.factory(budget)
+        if not isinstance(factory, BaseFactory) or factory._budget != budget:
+            raise TypeError(
+                "A function in `factories` must return a mixed factory with the budget that it "
+                f"is given, but returned {factory!r} for {budget:g}."
+            )
+        try:
+            factory.plan(self.circuit, self.executor, self.observable, scale_noise=self.scale_noise)
+        except ValueError as error:
+            return [Trial(0.0, failure=str(error))]
+        return []
+
+    def forked(self) -> "_Task":
+        """Return the task with random streams of its own, wherever and whenever it runs."""
+        modes = modes_of(self.executor)
+        for name, mode in modes.items():
+            if isinstance(mode.executor, Backend):
+                twin = copy.copy(mode.executor)
+                twin._uses = mode.executor._new_stream()[0] << 32
+                modes[name] = replace(mode, executor=twin)
+        return replace(
+            self, executor=DualExecutor(logical=modes["logical"], physical=modes["physical"])
+        )
+
+    def trial(self, contender: Contender, budget: float) -> Trial:
+        """Run a contender once. A failed fit is a result; a failed executor is not."""
+        factory = contender.factory(budget)
+        factory._progress = False
+        # `catch_warnings` is not safe in threads, but `compare` restores the filters in the end.
+        with warnings.catch_warnings(action="ignore"):
+            factory.run(self.circuit, self.executor, self.observable, self.scale_noise)
+            runtime = min(sum(point.runtime for point in factory.points), budget)
+            try:
+                return Trial(runtime, contender.extrapolate(factory))
+            except Exception as error:
+                return Trial(runtime, failure=str(error))
+
+
+def _chosen(names: Iterable[str] | None, asymptote: float | None) -> dict[str, Contender]:
+    known = standard(asymptote)
+    if names is None:
+        return known
+    wanted = _checks.listed("contenders", names, '["MixedFactory"]')
+    return {name: known[_checks.one_of("contenders", name, tuple(known))] for name in wanted}
+
+
+def _outcomes(work: Sequence[Callable[[], Trial]], pool: Executor | None) -> Iterator[Trial]:
+    if pool is None:
+        yield from map(operator.call, work)
+        return
+    futures = [pool.submit(operator.call, Parcel(trial)) for trial in work]
+    try:
+        yield from (future.result() for future in futures)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _comparison(trials: Mapping[tuple[str, float], list[Trial]], truth: float | None) -> Comparison:
+    rows = tuple(Row._of(*entry, done, truth) for entry, done in trials.items() if done)
+    return Comparison(rows, truth, sum(trial.runtime for done in trials.values() for trial in done))

@@ -1,0 +1,1 @@
+"""Calling a user's executor, and reducing whatever it returns to a few numbers."""

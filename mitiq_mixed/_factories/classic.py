@@ -1,0 +1,120 @@
+"""The mixed counterparts of Mitiq's Richardson, polynomial and exponential factories."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import TypedDict, Unpack
+
+from mitiq_mixed import _checks
+from mitiq_mixed._factories.base import PathOption
+from mitiq_mixed._factories.combining import combine
+from mitiq_mixed._factories.fixed import Allocation, FixedFactory
+from mitiq_mixed._point import Point
+from mitiq_mixed._result import MixedResult
+from mitiq_mixed._run.progress import ProgressOption
+from mitiq_mixed._stats.exponential import ExpModel
+from mitiq_mixed._stats.polynomial import PolyModel
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments of all three. `MixedRichardsonFactory` explains them."""
+
+    budget: float | None
+    target_error: float | None
+    shots: int | Iterable[int] | None
+    allocation: Allocation
+    max_logical_shots: int | None
+    checkpoint: PathOption
+    pool: Executor | None
+    progress: ProgressOption
+
+
+class MixedRichardsonFactory(FixedFactory):
+    """The paper's estimator: the polynomial through all points, taken at zero noise.
+
+    Give one of `budget`, `target_error` and `shots`. With none, each point runs once with no
+    `shots` argument, as in Mitiq.
+
+    Args:
+        logical_scales: Fold scales to run in the logical mode. The paper's anchor is `[1]`.
+        physical_scales: Fold scales to run in the physical mode. Either list may be empty.
+
+    Keyword Args:
+        budget: The device time to spend, in the unit of the modes' `shot_time`.
+        target_error: The shot noise to reach, the paper's √V. It does not include the bias.
+        shots: One number for each point, logical points first, or one for all. A point's shots
+            are shared among its measurement groups and repeats.
+        allocation: "optimal", the paper's N ∝ |β|σ/√τ, or "equal".
+        max_logical_shots: The most shots to take in the logical mode.
+        checkpoint: A file that keeps every finished job. The same call again resumes from it.
+        pool: A `concurrent.futures.Executor`, on which a round's jobs run side by side.
+        progress: True or False for a bar, or a function that takes a `Progress`.
+    """
+
+    def __init__(
+        self,
+        logical_scales: Iterable[float],
+        physical_scales: Iterable[float],
+        **options: Unpack[Options],
+    ) -> None:
+        super().__init__(logical_scales, physical_scales, PolyModel(None), 2, **options)
+
+    @classmethod
+    def combine(cls, points: Iterable[Point], *, noise_uncertainty: float = 0.0) -> MixedResult:
+        """Extrapolate from points measured elsewhere, given the relative uncertainty of γ."""
+        return combine(points, PolyModel(None), noise_uncertainty, cls.__name__)
+
+
+class MixedPolyFactory(FixedFactory):
+    """A polynomial of a given `order`, fitted by weighted least squares.
+
+    The other arguments are those of `MixedRichardsonFactory`.
+    """
+
+    def __init__(
+        self,
+        logical_scales: Iterable[float],
+        physical_scales: Iterable[float],
+        order: int,
+        **options: Unpack[Options],
+    ) -> None:
+        order = _checks.whole("order", order, lowest=0)
+        super().__init__(logical_scales, physical_scales, PolyModel(order), order + 1, **options)
+
+    @classmethod
+    def combine(
+        cls, points: Iterable[Point], order: int, *, noise_uncertainty: float = 0.0
+    ) -> MixedResult:
+        """Extrapolate from points measured elsewhere, given the relative uncertainty of γ."""
+        model = PolyModel(_checks.whole("order", order, lowest=0))
+        return combine(points, model, noise_uncertainty, cls.__name__)
+
+
+class MixedExpFactory(FixedFactory):
+    """The decay a + b·exp(−cλ), fitted by weighted least squares. `asymptote` fixes a.
+
+    The other arguments are those of `MixedRichardsonFactory`.
+    """
+
+    def __init__(
+        self,
+        logical_scales: Iterable[float],
+        physical_scales: Iterable[float],
+        *,
+        asymptote: float | None = None,
+        **options: Unpack[Options],
+    ) -> None:
+        model = ExpModel(_checks.optional(_checks.finite, "asymptote", asymptote))
+        fewest = 3 if asymptote is None else 2
+        super().__init__(logical_scales, physical_scales, model, fewest, **options)
+
+    @classmethod
+    def combine(
+        cls,
+        points: Iterable[Point],
+        *,
+        asymptote: float | None = None,
+        noise_uncertainty: float = 0.0,
+    ) -> MixedResult:
+        """Extrapolate from points measured elsewhere, given the relative uncertainty of γ."""
+        model = ExpModel(_checks.optional(_checks.finite, "asymptote", asymptote))
+        return combine(points, model, noise_uncertainty, cls.__name__)

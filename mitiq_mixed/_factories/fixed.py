@@ -1,0 +1,129 @@
+"""What the factories with given points share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Literal
+
+from mitiq_mixed import _checks
+from mitiq_mixed._factories.base import BaseFactory, PathOption
+from mitiq_mixed._limits import MAX_POINTS
+from mitiq_mixed._mode import Mode, ModeName
+from mitiq_mixed._run.layout import Layout
+from mitiq_mixed._run.progress import ProgressOption
+from mitiq_mixed._stats.exponential import ExpModel
+from mitiq_mixed._stats.fixed import FixedStrategy
+from mitiq_mixed._stats.polynomial import PolyModel
+from mitiq_mixed._stats.strategy import Strategy
+
+Allocation = Literal["optimal", "equal"]
+
+
+class FixedFactory(BaseFactory):
+    """A factory that measures at given scales, and allocates the shots among them."""
+
+    def __init__(
+        self,
+        logical_scales: Iterable[float],
+        physical_scales: Iterable[float],
+        model: PolyModel | ExpModel,
+        fewest_points: int,
+        *,
+        budget: float | None = None,
+        target_error: float | None = None,
+        shots: int | Iterable[int] | None = None,
+        allocation: Allocation = "optimal",
+        max_logical_shots: int | None = None,
+        checkpoint: PathOption = None,
+        pool: Executor | None = None,
+        progress: ProgressOption = None,
+    ) -> None:
+        super().__init__(
+            budget=budget,
+            target_error=target_error,
+            max_logical_shots=max_logical_shots,
+            checkpoint=checkpoint,
+            pool=pool,
+            progress=progress,
+        )
+        self._fixed_model = model
+        self._given = {
+            "logical": _checked_scales("logical_scales", logical_scales),
+            "physical": _checked_scales("physical_scales", physical_scales),
+        }
+        points = sum(map(len, self._given.values()))
+        if not fewest_points <= points <= MAX_POINTS:
+            raise ValueError(
+                f"This {type(self).__name__} needs at least {fewest_points} points and at most "
+                f"{MAX_POINTS}, but `logical_scales` and `physical_scales` hold {points}."
+            )
+        limits = {"budget": budget, "target_error": target_error, "shots": shots}
+        if len(given := [f"`{name}`" for name, limit in limits.items() if limit is not None]) > 1:
+            raise ValueError(f"{' and '.join(given)} conflict. Give only one of them.")
+        self._shots = None if shots is None else _checked_shots(shots, points)
+        self._allocation = _checks.one_of("allocation", allocation, ("optimal", "equal"))
+        if max_logical_shots is not None and not given:
+            raise ValueError(
+                "`max_logical_shots` cannot hold while the executor chooses the shots. "
+                "Give `budget`, `target_error` or `shots` too."
+            )
+        logical = len(self._given["logical"])
+        if max_logical_shots is not None and max_logical_shots < (
+            needed := sum(self._shots[:logical]) if self._shots else logical
+        ):
+            raise ValueError(
+                f"`max_logical_shots` is {max_logical_shots}, but the logical points need "
+                f"{needed}. Raise it, or change `shots` or `logical_scales`."
+            )
+
+    @property
+    def _model(self) -> PolyModel | ExpModel:
+        return self._fixed_model
+
+    @property
+    def _counts_shots(self) -> bool:
+        return (self._budget, self._target_error, self._shots) != (None, None, None)
+
+    def _arguments(self) -> Mapping[str, object]:
+        return {
+            **{f"{name}_scales": scales for name, scales in self._given.items()},
+            **vars(self._fixed_model),
+            "shots": self._shots,
+            "allocation": None if self._allocation == "optimal" else self._allocation,
+        }
+
+    def _scales(self, name: ModeName, mode: Mode, gates: int) -> Sequence[float]:
+        scales = self._given[name]
+        if mode.max_scale is not None and max(scales, default=1) > mode.max_scale:
+            raise ValueError(
+                f"`{name}_scales` holds {max(scales):g}, above that mode's `max_scale` of "
+                f"{mode.max_scale:g}. Use lower scales."
+            )
+        return scales
+
+    def _strategy(self, layout: Layout) -> Strategy:
+        layout.check_distinct()
+        return FixedStrategy(
+            self._fixed_model,
+            self._budget,
+            self._target_error,
+            self._shots,
+            self._allocation,
+            self._max_logical_shots,
+        )
+
+
+def _checked_scales(name: str, given: object) -> list[float]:
+    scales = [_checks.at_least(name, scale, 1) for scale in _checks.listed(name, given, "[1, 3]")]
+    if len(set(scales)) < len(scales):
+        raise ValueError(f"`{name}` holds a scale twice: two points at the same noise. Drop one.")
+    return scales
+
+
+def _checked_shots(given: object, points: int) -> tuple[int, ...]:
+    shots = list(given) if isinstance(given, Iterable) else [given] * points
+    if len(shots) != points:
+        raise ValueError(
+            f"`shots` holds {len(shots)} numbers for {points} points. Give one for each point, "
+            "logical points first, or one for all."
+        )
+    return tuple(_checks.whole("shots", number) for number in shots)

@@ -1,0 +1,144 @@
+"""One way to run a circuit, with its noise and its cost."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Any, Literal, NoReturn
+
+import mitiq
+
+from mitiq_mixed import _checks
+from mitiq_mixed._executors.direct import Direct
+from mitiq_mixed._executors.habits import Habits, habits_of
+from mitiq_mixed.backends._base import Backend
+
+ModeName = Literal["logical", "physical"]
+MODE_NAMES: tuple[ModeName, ...] = ("logical", "physical")
+
+_not_negative = partial(_checks.at_least, lowest=0)
+
+
+@dataclass(frozen=True)
+class Mode(mitiq.Executor):  # type: ignore[misc]
+    """One way to run a circuit: logical, or physical.
+
+    At fold scale M it sits at noise `noise_offset + M * noise`, and a job of N shots costs
+    `job_overhead + N * (shot_overhead + M * shot_time)`. It is a `mitiq.Executor` as well, so
+    Mitiq's own factories can run it.
+
+    Attributes:
+        executor: A function, callable object or `mitiq.Executor`, serial or batched. It gets
+            `shots=`, and returns a float, an `Estimate`, a `MeasurementResult`, `Counts` or a
+            density matrix.
+        noise: The paper's λ = n·p for the unfolded circuit, in any unit that both modes share.
+            Or a function that returns the λ of a scaled circuit, such as `GateNoise`.
+        shot_time: The paper's τ, the time of one unfolded shot, in the budget's unit. Or a
+            function that returns the time of one shot of a scaled circuit.
+        noise_offset: Noise that folding does not amplify, as of preparation and readout.
+        noise_uncertainty: The relative standard deviation of `noise`.
+        offset_uncertainty: The standard deviation of `noise_offset`, in its own unit.
+        shot_overhead: Time for each shot that folding does not stretch.
+        job_overhead: Time for each job, whatever its shots.
+        shot_variance: σ² of one shot, for an executor that returns bare floats; 0 if they are
+            exact. Without it, a point's shots are spread over enough calls to estimate it.
+        shots_per_call: For an executor with no `shots` argument, the shots that one call takes.
+        max_shots_per_job: The device's limit. Larger orders are split.
+        max_scale: The deepest fold that the device can run.
+        batched: Whether the executor takes a list of circuits, if its signature does not say.
+    """
+
+    executor: Callable[..., Any] | mitiq.Executor
+    _: KW_ONLY
+    noise: float | Callable[[Any], float]
+    shot_time: float | Callable[[Any], float]
+    noise_offset: float = 0.0
+    noise_uncertainty: float = 0.0
+    offset_uncertainty: float = 0.0
+    shot_overhead: float = 0.0
+    job_overhead: float = 0.0
+    shot_variance: float | None = None
+    shots_per_call: int | None = None
+    max_shots_per_job: int | None = None
+    max_scale: float | None = None
+    batched: bool | None = None
+
+    def __post_init__(self) -> None:
+        if not (callable(self.executor) or isinstance(self.executor, mitiq.Executor)):
+            raise TypeError(
+                f"`executor` must be callable, but is {self.executor!r}. Pass a function of a "
+                "circuit; wrap a sampler in `backends.CirqExecutor` or `backends.QiskitExecutor`."
+            )
+        for name in ("noise", "shot_time"):
+            if not callable(getattr(self, name)):
+                self._check(name, _checks.positive)
+        for name in ("noise_offset", "noise_uncertainty", "offset_uncertainty"):
+            self._check(name, _not_negative)
+        for name in ("shot_overhead", "job_overhead"):
+            self._check(name, _not_negative)
+        self._check("shot_variance", _not_negative, optional=True)
+        self._check("shots_per_call", _checks.whole, optional=True)
+        self._check("max_shots_per_job", _checks.whole, optional=True)
+        self._check("max_scale", partial(_checks.at_least, lowest=1), optional=True)
+        _checks.one_of("batched", self.batched, (True, False, None))
+        if (self.shots_per_call or 0) > (self.max_shots_per_job or math.inf):
+            raise ValueError("`shots_per_call` is above `max_shots_per_job`. Drop the latter.")
+
+    def _check(self, name: str, check: Callable[[str, Any], float], optional: bool = False) -> None:
+        value = getattr(self, name)
+        if value is not None or not optional:
+            object.__setattr__(self, name, check(name, value))
+
+    @property
+    def _habits(self) -> Habits:
+        """What the executor's signature suggests, corrected by what the user said."""
+        habits = habits_of(self.executor)
+        if self.batched is not None:
+            habits = replace(habits, batched=self.batched)
+        if self.shots_per_call is not None and not habits.needs_shots:
+            habits = replace(habits, takes_shots=isinstance(self.executor, Backend))
+        return habits
+
+    @property
+    def _job_size(self) -> int | None:
+        """The most shots in one job, as far as the user or the device has said."""
+        device = self.executor._max_shots if isinstance(self.executor, Backend) else None
+        return min(
+            filter(None, (self.shots_per_call, self.max_shots_per_job, device)), default=None
+        )
+
+    # The rest is the `mitiq.Executor` protocol.
+
+    def evaluate(
+        self,
+        circuits: Any,
+        observable: Any = None,
+        force_run_all: bool = True,
+        shots: int | None = None,
+    ) -> list[float]:
+        """Return each circuit's expectation value. As in Mitiq, each group gets all `shots`."""
+        direct = Direct(self.executor, self._habits, self._job_size)
+        return direct.evaluate(
+            circuits if isinstance(circuits, list) else [circuits], observable, shots
+        )
+
+    def run(self, circuits: Any, force_run_all: bool = True, **options: Any) -> Sequence[Any]:
+        """Return the executor's own result for each circuit."""
+        circuits = circuits if isinstance(circuits, list | tuple) else [circuits]
+        if isinstance(self.executor, mitiq.Executor):
+            return list(self.executor.run(circuits, force_run_all, **options))
+        if self._habits.batched and not isinstance(self.executor, Backend):
+            return list(self.executor(circuits, **options))
+        return [self.executor(circuit, **options) for circuit in circuits]
+
+    def __call__(self, circuit: Any, **options: Any) -> Any:
+        """Return the executor's own result for one circuit."""
+        return self.run([circuit], **options)[0]
+
+    def _no_record(self) -> NoReturn:
+        raise AttributeError(
+            "A Mode keeps no record of calls. Give it a `mitiq.Executor` that does."
+        )
+
+    can_batch = False
+    calls_to_executor = executed_circuits = quantum_results = property(_no_record)

@@ -1,0 +1,88 @@
+"""The outcome of an extrapolation."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Self
+
+from scipy.special import ndtri
+
+from mitiq_mixed import _checks
+from mitiq_mixed._point import Point
+from mitiq_mixed._stats.quantiles import quantile_at
+from mitiq_mixed._storage import result_file
+from mitiq_mixed._table import Table, Tabular, count, to_precision
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedResult(Tabular):
+    """A zero-noise estimate, with its error and the points behind it.
+
+    It prints as a table, and `pandas.DataFrame(result.points)` holds its points.
+
+    Attributes:
+        value: The estimate, as `execute_with_zne` returned it.
+        std_error: Its shot noise alone; None if the executor gave no way to know it.
+        error: Its estimated RMS distance from the true value: shot noise, extrapolation bias and
+            calibration together.
+        runtime: The device time spent, by the modes' cost model.
+        points: What was measured, logical points first.
+        method: The factory and its options.
+        warnings: Reasons to distrust the estimate. Each was raised as an `ExtrapolationWarning`.
+        notes: Decisions worth knowing of, such as a mode that did not pay.
+    """
+
+    value: float
+    std_error: float | None
+    error: float
+    runtime: float
+    points: tuple[Point, ...]
+    method: str
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    _quantiles: tuple[tuple[float, float], ...] = field(repr=False)  # (normal score, value)
+    _curve: tuple[tuple[float, float, float], ...] = field(repr=False)  # (noise, fit, its error)
+
+    def interval(self, confidence: float = 0.95) -> tuple[float, float]:
+        """Return `(low, high)`, between which the true value lies with this probability."""
+        if not 0 < _checks.finite("confidence", confidence) < 1:
+            raise ValueError(
+                f"`confidence` must be between 0 and 1, but is {confidence}. For 95%, pass 0.95."
+            )
+        score = -float(ndtri((1 - confidence) / 2))
+        low, high = quantile_at(-score, self._quantiles), quantile_at(score, self._quantiles)
+        return min(low, self.value), max(high, self.value)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as JSON. A crash leaves the old file or the new one, never a mix."""
+        result_file.save(path, vars(self))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a result that this or any earlier release saved."""
+        return cls(**result_file.load(path))
+
+    def _table(self) -> Table:
+        def shown(value: float | None) -> str:
+            return to_precision(value, self.error)
+
+        low, high = self.interval()
+        interval = f"95% interval [{shown(low)}, {shown(high)}]"
+        heading = [
+            f"{shown(self.value)} ± {shown(self.error)}, {interval}",
+            f"shot noise {shown(self.std_error)}, device time {self.runtime:.6g}, {self.method}",
+        ]
+        rows = [
+            [
+                point.mode,
+                f"{point.scale:.4g}",
+                f"{point.noise:.4g}",
+                to_precision(point.value, point.std_error),
+                to_precision(point.std_error, point.std_error),
+                count(point.shots),
+                f"{point.runtime:.4g}",
+            ]
+            for point in self.points
+        ]
+        columns = ["mode", "scale", "noise", "value", "std error", "shots", "time"]
+        remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return Table(heading, columns, rows, remarks)
