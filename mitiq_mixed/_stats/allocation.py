@@ -208,7 +208,7 @@ class _Market:
             jobs = np.maximum(prices.calls, np.stack([full, full + 1]))
             shots = (allowance - jobs * prices.per_job) / self.per_shot
             shots = np.minimum(shots * (1 + 1e-12), jobs * prices.job_size).max(axis=0)
-            return np.minimum(np.minimum(self.most, self._headroom(order)), np.asarray(shots))
+            return np.asarray(np.minimum(np.minimum(shots, self.most), self._headroom(order)))
 
         return self._fill(order, affordable, time)
 

@@ -1,0 +1,158 @@
+"""Weighted least squares in a given basis, and the error bar that fixed models share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
+from mitiq_mixed._stats.strategy import Z_SCORES, Fit, FitError, Model
+
+
+class FixedModel(Model, Protocol):
+    """A model of fixed form, whose estimate is Σβ·mean, exactly or once linearised."""
+
+    @property
+    def parameter_count(self) -> int:
+        """The fewest noise levels that it can fit."""
+
+    @property
+    def linear(self) -> bool:
+        """Whether the weights are independent of the measured values."""
+
+    @property
+    def asymptote(self) -> float | None:
+        """The value at infinite noise, if the model is given one."""
+
+    def weights(self, sites: Sites, data: Data) -> Floats:
+        """Return β, which is 0 at a site with no value.
+
+        If no site has a value, return the β to plan with: all sites count, at `data.variance`.
+        """
+
+
+@dataclass(frozen=True)
+class Regression:
+    """A fitted sum of basis functions. It is a `Curve`.
+
+    Attributes:
+        basis: Maps noise levels to a matrix with one column for each function.
+        gain: Maps the points' values to the functions' coefficients.
+        mean: The points' values, less `offset`.
+        variance: Their variances, NaN where unknown.
+        offset: A known constant that is added to the sum.
+    """
+
+    basis: Callable[[Floats], Floats]
+    gain: Floats
+    mean: Floats
+    variance: Floats
+    offset: float
+
+    @classmethod
+    def through(
+        cls,
+        basis: Callable[[Floats], Floats],
+        noise: Floats,
+        mean: Floats,
+        variance: Floats,
+        offset: float = 0.0,
+    ) -> "Regression":
+        """Fit by inverse variance, or with equal weights if a variance is unknown.
+
+        Exact points have the limit of an infinite weight: they are fitted first, and the noisy
+        ones settle only what that leaves open.
+        """
+        design = basis(noise)
+        size = np.abs(design).max(axis=0)
+        design = design / size
+        exact = variance == 0
+        gain = np.zeros(design.T.shape)
+        free = np.eye(len(size))
+        if exact.any():
+            rank = min(len(np.unique(noise[exact])), len(size))
+            left, singular, right = np.linalg.svd(design[exact])
+            gain[:, exact] = right[:rank].T / singular[:rank] @ left[:, :rank].T
+            free = right[rank:].T
+        if free.size:
+            noisy = free @ _weighted_inverse(design[~exact] @ free, variance[~exact])
+            gain -= noisy @ design[~exact] @ gain
+            gain[:, ~exact] = noisy
+        return cls(basis, gain / size[:, None], mean - offset, variance, offset)
+
+    def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
+        """Return the response at each noise, and its shot noise, NaN if that is unknown."""
+        weights = self.basis(np.asarray(noise, dtype=float)) @ self.gain
+        return self.offset + weights @ self.mean, np.sqrt(weights**2 @ self.variance)
+
+    def weights(self, used: Bools) -> Floats:
+        """Return each site's weight at zero noise, given which sites were fitted."""
+        weights = np.zeros(len(used))
+        weights[used] = self.basis(np.zeros(1))[0] @ self.gain
+        return weights
+
+    def conclude(self, parameters: Floats, jacobian: Floats, posterior: Fit) -> Fit:
+        """Return the fit at zero noise, with an error that covers its bias too.
+
+        A model cannot see its own bias. The `posterior` says where the true value may lie, given
+        the same data, and the error is the RMS distance from our value to there.
+
+        Args:
+            parameters: The parameters to report.
+            jacobian: Their derivatives by the coefficients.
+            posterior: The fit of `DecayModel`.
+        """
+        (value,), (shot_noise,) = self(np.zeros(1))
+        known = not np.isnan(shot_noise)
+        least = shot_noise if known else 0.0
+        widths = np.maximum(_half_widths(value, posterior.quantiles), np.abs(Z_SCORES) * least)
+        response = jacobian @ self.gain
+        return Fit(
+            value=float(value),
+            std_error=float(shot_noise) if known else None,
+            error=float(max(np.hypot(value - posterior.value, posterior.error), least)),
+            quantiles=value + np.sign(Z_SCORES) * widths,
+            curve=self,
+            parameters=parameters,
+            covariance=(response * self.variance) @ response.T if known else None,
+            warnings=posterior.warnings,
+        )
+
+
+def sites_to_weigh(data: Data) -> Bools:
+    """Return the sites that `FixedModel.weights` counts."""
+    return data.measured if data.measured.any() else ~data.measured
+
+
+def require_levels(noise: Floats, count: int, model: str) -> None:
+    """Raise `FitError` unless `noise` holds `count` different levels."""
+    if (levels := len(np.unique(noise))) < count:
+        raise FitError(
+            f"{model} needs values at {count} different noise levels, but has them at {levels}. "
+            "Add points, or use a model with fewer parameters."
+        )
+
+
+def _weighted_inverse(design: Floats, variance: Floats) -> Floats:
+    """Return the matrix that maps values to their weighted least-squares coefficients."""
+    if len(design) == design.shape[1]:
+        return np.asarray(np.linalg.inv(design))
+    root = np.ones(len(design)) if np.isnan(variance).any() else variance**-0.5
+    # With the heaviest rows first, QR stays accurate however much the weights differ.
+    rows = np.argsort(-root)
+    q, r = np.linalg.qr(design[rows] * root[rows, None])
+    return np.asarray(np.linalg.solve(r, q.T)[:, np.argsort(rows)] * root)
+
+
+def _half_widths(centre: float, quantiles: Floats) -> Floats:
+    """Return how far to go either way from `centre` to hold the mass within each ±z."""
+    # Continue the table, so that the mass beyond its ends falls off and does not stay put.
+    scores = np.r_[2 * Z_SCORES[0], Z_SCORES, 2 * Z_SCORES[-1]]
+    median = quantiles[len(quantiles) // 2]
+    table = np.r_[2 * quantiles[0] - median, quantiles, 2 * quantiles[-1] - median] - centre
+    knots = np.unique(np.r_[0.0, np.abs(table)])
+    widths = np.interp(np.arange(0, len(knots) - 0.9, 0.25), np.arange(len(knots)), knots)
+    outside = ndtr(np.interp(-widths, table, scores)) + ndtr(-np.interp(widths, table, scores))
+    return np.asarray(np.interp(np.abs(Z_SCORES), -ndtri(outside / 2), widths))
