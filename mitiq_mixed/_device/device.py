@@ -1,0 +1,161 @@
+"""The embedded device: the paper's noise model, simulated, with real shots."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mitiq_mixed import _checks
+from mitiq_mixed._circuits.counts import Counts
+from mitiq_mixed._circuits.experiment import front_end_of
+from mitiq_mixed._circuits.observables import pauli_sum
+from mitiq_mixed._device import pauli
+from mitiq_mixed._device.cache import ArrayCache
+from mitiq_mixed._device.program import Program, compile_circuit, count_gates
+from mitiq_mixed._dual_executor import DualExecutor
+from mitiq_mixed._mode import MODE_NAMES, Mode, ModeName
+from mitiq_mixed._stats.state import Floats
+from mitiq_mixed.backends._base import Backend, Stream
+
+# One cache for the process, so that a worker keeps its states from job to job although each job
+# brings its own copy of the device, and devices that differ only in their seed share them.
+_STATES = ArrayCache(max_bytes=2**29, max_items=256)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_STATES.clear)
+
+
+def simulated_device(
+    *,
+    gate_error: float,
+    gamma: float,
+    logical_shot_time: float,
+    physical_shot_time: float,
+    readout_error: float = 0.0,
+    seed: int | None = None,
+) -> DualExecutor:
+    """Return a device that simulates Cirq circuits of up to 12 qubits, in both modes.
+
+    After every gate, its qubits are replaced by the maximally mixed state with the mode's gate
+    error. Each mode's `noise` is the paper's λ = n·p, for a circuit of n gates.
+
+    Args:
+        gate_error: The physical gate error, p.
+        gamma: The logical mode's errors as a share of the physical mode's, γ.
+        logical_shot_time: The time of one logical shot of the unfolded circuit.
+        physical_shot_time: The same for a physical shot.
+        readout_error: The chance that a physical bit is misread; γ times that for a logical one.
+            The modes do not state it as a `noise_offset`: `calibrate` finds it.
+        seed: Fixes the shots. Successive runs on one device still differ.
+
+    Example:
+        >>> import cirq
+        >>> device = simulated_device(
+        ...     gate_error=0.01, gamma=0.1, logical_shot_time=0.1, physical_shot_time=0.001
+        ... )
+        >>> device.physical.noise(cirq.Circuit([cirq.X(cirq.q(0))] * 50))
+        0.5
+    """
+    gate_error = _checks.positive("gate_error", gate_error)
+    gamma = _checks.positive("gamma", gamma)
+    readout_error = _checks.at_least("readout_error", readout_error, 0)
+    for name, error, most in (("gate_error", gate_error, 1), ("readout_error", readout_error, 0.5)):
+        if max(1, gamma) * error > most:
+            raise ValueError(
+                f"`{name}` and `gamma` times it are probabilities of at most {most}, but are "
+                f"{error:g} and {gamma * error:g}. Lower them."
+            )
+    entropy = np.random.SeedSequence().entropy if seed is None else _seed(seed)
+
+    def mode(name: ModeName, factor: float, shot_time: float) -> Mode:
+        simulator = Simulator(name, factor * gate_error, factor * readout_error, entropy)
+        shot_time = _checks.positive(f"{name}_shot_time", shot_time)
+        return Mode(simulator, noise=simulator.noise, shot_time=shot_time)
+
+    return DualExecutor(
+        logical=mode("logical", gamma, logical_shot_time),
+        physical=mode("physical", 1.0, physical_shot_time),
+    )
+
+
+def _seed(seed: object) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
+        raise TypeError(f"`seed` must be an integer or None, but is {seed!r}.")
+    if seed < 0:
+        raise ValueError(f"`seed` must be at least 0, but is {seed}.")
+    return int(seed)
+
+
+class Simulator(Backend):
+    """The executor of one mode of `simulated_device`."""
+
+    _batched = False
+
+    def __init__(self, mode: ModeName, gate_error: float, readout_error: float, seed: Any) -> None:
+        self._mode = mode
+        self._gate_error = gate_error
+        self._readout_error = readout_error
+        self._seed = seed
+
+    def __repr__(self) -> str:
+        return f"<simulated {self._mode} mode, gate error {self._gate_error:g}>"
+
+    def noise(self, circuit: Any) -> float:
+        """Return the circuit's λ = n·p."""
+        return count_gates(circuit) * self._gate_error
+
+    def exact_values(self, circuit: Any, observable: Any) -> Floats:
+        """Return an observable's noisy expectation value for every initial basis state.
+
+        One pass in the Heisenberg picture gives them all, without shot noise.
+
+        Args:
+            circuit: A Cirq circuit on n qubits, with no measurements.
+            observable: A Mitiq `Observable` or a `cirq.PauliSum`.
+
+        Returns:
+            2**n values. Entry i starts from the bits of i, prepared without noise, with the first
+            of the sorted qubits as the highest bit. So entry 0 is the mean of the mode's shots.
+        """
+        program = compile_circuit(circuit)
+        if program.measured:
+            raise ValueError(
+                "`circuit` has measurements. Remove them: `observable` says what to read."
+            )
+        terms = front_end_of(circuit).place(pauli_sum(observable))
+        tensor = np.zeros((4,) * len(program.labels))
+        for word, coefficient in terms.items():
+            letters = dict(word)
+            index = tuple("IXYZ".index(letters.get(label, "I")) for label in program.labels)
+            tensor[index] = coefficient * (1 - 2 * self._readout_error) ** len(word)
+        tensor = pauli.evolve(tensor, program.readout, 0.0, adjoint=True)
+        return pauli.diagonal(pauli.evolve(tensor, program.gates, self._gate_error, adjoint=True))
+
+    def _check(self, circuit: Any) -> None:
+        compile_circuit(circuit)
+
+    def _sample(
+        self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream]
+    ) -> list[Counts]:
+        jobs = zip(map(compile_circuit, circuits), shots, streams, strict=True)
+        return [self._draw(*job) for job in jobs]
+
+    def _draw(self, program: Program, shots: int, stream: Stream) -> Counts:
+        if not program.measured:
+            raise ValueError(
+                "`circuit` measures nothing. Pass an observable, or measure its qubits."
+            )
+        state = pauli.evolve(self._state(program), program.readout, 0.0)
+        chances = pauli.probabilities(state, program.measured, self._readout_error)
+        seed = np.random.SeedSequence(self._seed, spawn_key=(MODE_NAMES.index(self._mode), *stream))
+        drawn = np.random.default_rng(seed).multinomial(shots, chances)
+        width = len(program.measured)
+        counts = {f"{bits:0{width}b}": int(drawn[bits]) for bits in np.flatnonzero(drawn)}
+        return Counts(counts, [program.labels[axis] for axis in program.measured])
+
+    def _state(self, program: Program) -> Floats:
+        def evolved() -> Floats:
+            start = pauli.zero_state(len(program.labels))
+            return pauli.evolve(start, program.gates, self._gate_error)
+
+        return _STATES.get((program.digest(), self._gate_error), evolved)
