@@ -40,6 +40,7 @@ def result_of(
     # Denser near zero, where the anchor is and the curve is read.
     noise = np.linspace(0, 1, 65) ** 2 * 1.05 * max((point.noise for point in points), default=unit)
     values, errors = fit.curve(noise / unit)
+    errors = np.nan_to_num(errors, nan=0.0)  # unknown shot noise draws no band
     return MixedResult(
         value=float(fit.value),
         std_error=None if fit.std_error is None else float(fit.std_error),
