@@ -1,6 +1,7 @@
 """Zero-noise extrapolation from logical and physical runs together: a Mitiq plugin."""
 
 from mitiq_mixed import backends
+from mitiq_mixed._calibration import calibrate
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._comparison.compare import compare
 from mitiq_mixed._device.device import simulated_device
@@ -28,6 +29,7 @@ __all__ = [
     "Mode",
     "Point",
     "backends",
+    "calibrate",
     "compare",
     "simulated_device",
 ]

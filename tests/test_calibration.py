@@ -1,0 +1,285 @@
+import math
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import cirq
+import numpy as np
+import pytest
+from mitiq import zne
+from mitiq.zne.inference import ExtrapolationError, ExtrapolationWarning
+from qiskit import QuantumCircuit, transpile
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
+
+from mitiq_mixed import Counts, DualExecutor, Estimate, MixedFactory, Mode
+from mitiq_mixed._calibration import calibrate
+from mitiq_mixed._device.device import simulated_device
+from mitiq_mixed.backends._qiskit import QiskitExecutor
+
+A, B, C = cirq.LineQubit.range(3)
+FLIPS = cirq.Circuit([cirq.X(A)] * 10)
+CIRCUITS = {
+    "trotter": cirq.Circuit([cirq.ZZ(A, B) ** 0.2, cirq.rx(0.5).on_each(A, B)] * 2),
+    "ghz": cirq.Circuit(cirq.H(A), cirq.CNOT(A, B), cirq.CNOT(B, C)),
+    "unequal rates": cirq.Circuit([cirq.X(A)] * 6, cirq.H(B)),
+}
+
+
+def changed(device, **changes):
+    return DualExecutor(
+        logical=replace(device.logical, **changes), physical=replace(device.physical, **changes)
+    )
+
+
+def embedded(seed=0, **changes):
+    """The embedded device, with modes that claim γ = 1."""
+    settings = {"gate_error": 0.02, "gamma": 0.1, **changes}
+    device = simulated_device(**settings, logical_shot_time=0.1, physical_shot_time=1e-3, seed=seed)
+    return changed(device, noise=1)
+
+
+def gamma_of(device):
+    gamma = device.logical.noise / device.physical.noise
+    doubt = math.hypot(device.logical.noise_uncertainty, device.physical.noise_uncertainty)
+    return gamma, gamma * doubt
+
+
+def assert_gamma(device, expected, precision):
+    gamma, std = gamma_of(device)
+    assert abs(gamma - expected) < 3 * std < 3 * precision * expected
+
+
+class Coins:
+    """One qubit that keeps its signal with probability e^(−rate) a gate, and logs its jobs."""
+
+    def __init__(self, rate, returns, seed):
+        self.rate, self.returns, self.rng = rate, returns, np.random.default_rng(seed)
+        self.jobs = []
+
+    def __call__(self, circuit, shots):
+        gates = sum(op.gate == cirq.X for op in circuit.all_operations())
+        self.jobs.append((gates, shots))
+        if self.returns == "estimate":  # post-selection keeps fewer shots the deeper the circuit
+            shots = self.rng.binomial(shots, 0.997**gates)
+        zeros = self.rng.binomial(shots, (1 + np.exp(-self.rate * gates)) / 2)
+        if self.returns == "counts":
+            return Counts({"0": zeros, "1": shots - zeros}, [0])
+        share = zeros / max(shots, 1)
+        if self.returns == "float":
+            return share
+        return Estimate(share, math.sqrt(share * (1 - share) / max(shots, 1)), shots)
+
+
+def coins(returns="counts", logical=0.004, physical=0.02, **options):
+    return DualExecutor(
+        logical=Mode(Coins(logical, returns, 1), noise=1, **{"shot_time": 0.1, **options}),
+        physical=Mode(Coins(physical, returns, 2), noise=1, **{"shot_time": 1e-3, **options}),
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("trotter", {"readout_error": 0.02}),
+        ("ghz", {"gate_error": 0.1}),
+        ("unequal rates", {"gate_error": 0.05, "gamma": 0.3}),
+    ],
+)
+def test_gamma_is_within_two_deviations_nine_times_in_ten(name, settings):
+    found = [calibrate(CIRCUITS[name], embedded(s, **settings), budget=3000) for s in range(100)]
+    gamma, std = np.transpose([gamma_of(device) for device in found])
+    miss = gamma - settings.get("gamma", 0.1)
+    assert np.sum(np.abs(miss) <= 2 * std) >= 90
+    assert np.median(std) < 2 * np.sqrt(np.mean(miss**2)), "the deviations are needlessly wide"
+
+
+def test_noise_and_offset_are_those_of_the_unfolded_circuit():
+    found = calibrate(FLIPS + cirq.measure(A), embedded(readout_error=0.05), budget=1e6)
+    for mode, factor in ((found.logical, 0.1), (found.physical, 1)):
+        assert mode.noise == pytest.approx(-10 * math.log(1 - 0.02 * factor), rel=0.1)
+        assert mode.noise_offset == pytest.approx(-math.log(1 - 0.1 * factor), rel=0.05)
+        assert 0 < mode.offset_uncertainty < mode.noise_offset
+
+
+def test_the_offset_follows_the_weight_of_the_observable():
+    observable = 3 * cirq.X(A) * cirq.X(B) * cirq.X(C) + 7
+    found = calibrate(CIRCUITS["ghz"], embedded(readout_error=0.02), observable, budget=1e4)
+    assert found.physical.noise_offset == pytest.approx(-3 * math.log(0.96), rel=0.1)
+
+
+def test_the_calibrated_device_removes_readout_error_too():
+    device = calibrate(FLIPS, embedded(readout_error=0.1), budget=1e5)
+    factory = MixedFactory(budget=1e5, asymptote=0)
+    value = zne.execute_with_zne(FLIPS, device, 0.5 * cirq.Z(A) + 0.5 * cirq.X(A), factory=factory)
+    low, high = factory.result.interval()
+    assert low < 0.5 < high
+    assert abs(value - 0.5) < 0.005  # the logical value is 0.02 short, half of it from readout
+
+
+@pytest.mark.parametrize("returns", ["float", "estimate"])
+@pytest.mark.parametrize("asymptote", [0.5, None])
+def test_a_circuit_with_a_known_answer(returns, asymptote):
+    found = calibrate(FLIPS, coins(returns), ideal=1, asymptote=asymptote, budget=2e4)
+    assert_gamma(found, 0.2, precision=0.15)
+
+
+def test_a_known_answer_with_an_observable_and_another_folding():
+    found = calibrate(
+        FLIPS + cirq.X(A),
+        embedded(),
+        2 * cirq.Z(A) + 5,
+        ideal=3,
+        budget=2e4,
+        scale_noise=lambda circuit, scale: circuit * int(scale),
+    )
+    assert_gamma(found, 0.1, precision=0.15)
+
+
+def test_density_matrices_need_no_shots():
+    def exact(error):
+        def run(circuit) -> np.ndarray:
+            gates = sum(op.gate == cirq.X for op in circuit.all_operations())
+            return np.diag(0.5 + np.array([0.5, -0.5]) * (1 - error) ** gates)
+
+        return Mode(run, noise=1, shot_time=1)
+
+    found = calibrate(FLIPS, DualExecutor(logical=exact(0.001), physical=exact(0.01)), budget=1)
+    assert_gamma(found, 0.1, precision=0.03)
+
+
+def test_a_transpiled_qiskit_circuit():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    circuit.measure_all()
+    backend = GenericBackendV2(5, seed=1)
+    circuit = transpile(circuit, backend, initial_layout=[3, 1], seed_transpiler=1)
+
+    def mode(error):
+        noise = NoiseModel()
+        noise.add_all_qubit_quantum_error(depolarizing_error(error, 2), "cx")
+        simulator = AerSimulator(noise_model=noise, seed_simulator=1, max_parallel_threads=1)
+        return Mode(QiskitExecutor(simulator), noise=1, shot_time=1, max_scale=30)
+
+    found = calibrate(circuit, DualExecutor(logical=mode(0.01), physical=mode(0.05)), budget=2e5)
+    assert_gamma(found, 0.2, precision=0.1)
+    assert found.physical.noise == pytest.approx(0.05, rel=0.2)  # idle qubits do not dilute it
+
+
+@pytest.mark.filterwarnings("ignore::mitiq.zne.inference.ExtrapolationWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"job_overhead": 100},
+        {"job_overhead": 3, "max_shots_per_job": 500, "shot_overhead": 0.02},
+        {"max_scale": 3},
+        {"shot_time": lambda circuit: 0.01 * len(circuit)},
+    ],
+)
+def test_the_budget_and_the_modes_limits_hold(options):
+    device = coins(**options)
+    assert_gamma(calibrate(FLIPS, device, budget=1500), 0.2, precision=0.5)
+    spent = 0
+    for mode in (device.logical, device.physical):
+        gate_time = 0.01 if callable(mode.shot_time) else mode.shot_time / 10
+        for gates, shots in mode.executor.jobs:
+            spent += mode.job_overhead + shots * (mode.shot_overhead + gates * gate_time)
+            assert gates <= 10 * (mode.max_scale or np.inf)
+            assert shots <= (mode.max_shots_per_job or np.inf)
+    assert 500 < spent <= 1500
+
+
+def test_all_else_about_the_modes_is_kept():
+    device = coins(max_scale=9, job_overhead=0.5, shot_time=lambda circuit: 0.01)
+    found = calibrate(FLIPS, device, budget=500).logical
+    measured = {"noise_offset": 0, "noise_uncertainty": 0, "offset_uncertainty": 0}
+    assert replace(found, noise=1, **measured) == device.logical
+
+
+def test_a_pool_gives_the_same_calibration():
+    with ThreadPoolExecutor(2) as pool:
+        pooled = calibrate(FLIPS, embedded(), budget=1000, pool=pool)
+    assert gamma_of(pooled) == gamma_of(calibrate(FLIPS, embedded(), budget=1000))
+
+
+def test_progress_shows_gamma():
+    reports = []
+    found = calibrate(FLIPS, coins(), budget=1000, progress=reports.append)
+    assert (reports[-1].value, reports[-1].error) == pytest.approx(gamma_of(found))
+
+
+def test_a_checkpoint_is_reused_and_topped_up(tmp_path):
+    path = tmp_path / "calibration.jsonl"
+    first = calibrate(FLIPS, coins(), budget=1000, checkpoint=path)
+    device = coins()
+    assert gamma_of(calibrate(FLIPS, device, budget=1000, checkpoint=path)) == gamma_of(first)
+    assert not device.logical.executor.jobs + device.physical.executor.jobs
+    larger = calibrate(FLIPS, device, budget=10_000, checkpoint=path)
+    assert gamma_of(larger)[1] < gamma_of(first)[1] / 2
+
+
+def test_a_logical_mode_too_good_to_measure_gets_an_upper_bound():
+    with pytest.warns(ExtrapolationWarning, match="only between"):
+        gamma, std = gamma_of(calibrate(FLIPS, coins(logical=1e-9), budget=3000))
+    assert gamma - 2 * std <= 0 < gamma < 0.02
+
+
+@pytest.mark.parametrize(
+    ("rates", "cause"),
+    [
+        ({"physical": 5}, "physical mode's signal is gone"),
+        ({"logical": 5}, "logical mode's signal is gone"),
+        ({"logical": 0, "physical": 0}, "does not measurably fade"),
+        ({"physical": 0}, "physical mode's signal does not measurably fade"),
+    ],
+)
+def test_a_failure_says_why_and_keeps_the_data(rates, cause):
+    device = coins(**rates)
+    with pytest.raises(ExtrapolationError, match=cause) as failure:
+        calibrate(FLIPS, device, budget=1000)
+    jobs = device.logical.executor.jobs + device.physical.executor.jobs
+    assert sum(point.shots for point in failure.value.points) == sum(shots for _, shots in jobs)
+
+
+def test_an_executors_error_comes_through_with_the_data():
+    def broken(circuit, shots):
+        raise ConnectionError("queue closed")
+
+    device = DualExecutor(logical=coins().logical, physical=Mode(broken, noise=1, shot_time=1e-3))
+    with pytest.raises(ConnectionError, match="queue closed") as failure:
+        calibrate(FLIPS, device, budget=1000)
+    paid = sum(shots for _, shots in device.logical.executor.jobs)
+    assert sum(point.shots for point in failure.value.points) == paid > 0
+
+
+def test_floats_need_a_known_answer():
+    with pytest.raises(ValueError, match="give that as `ideal`"):
+        calibrate(FLIPS, coins("float"), budget=1000)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"budget": -1}, "`budget` must be positive"),
+        ({"budget": 0.1}, "smallest budget that works is 0.606"),
+        ({"ideal": math.nan}, "`ideal`"),
+        ({"ideal": 0}, "noise would change nothing"),
+        ({"ideal": 2, "observable": cirq.Z(A)}, "outside the observable's"),
+        ({"asymptote": 0.5}, "goes with `ideal`"),
+        ({"observable": cirq.Z(A) - cirq.Z(A)}, "is a constant"),
+        ({"observable": cirq.Z(A) - cirq.Z(A), "ideal": 1}, "is a constant"),
+        ({"observable": cirq.Z(B)}, "lacks"),
+        ({"circuit": FLIPS + cirq.reset(A)}, "reset"),
+        ({"circuit": cirq.Circuit()}, "no gates"),
+        ({"executor": coins(max_scale=1)}, "`max_scale` is 1"),
+        ({"executor": print}, "must be a DualExecutor"),
+        ({"progress": "yes"}, "`progress`"),
+    ],
+)
+def test_bad_input_is_refused_before_any_shot(arguments, cause):
+    device = coins()
+    with pytest.raises((TypeError, ValueError), match=cause):
+        calibrate(**{"circuit": FLIPS, "executor": device, "budget": 100, **arguments})
+    assert not device.logical.executor.jobs + device.physical.executor.jobs
