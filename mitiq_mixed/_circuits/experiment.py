@@ -1,4 +1,4 @@
-"""A circuit, an observable and a way to scale noise, checked once and turned into circuits to run."""
+"""A circuit, an observable and a way to scale noise, checked once and turned into circuits."""
 
 from collections.abc import Callable
 from typing import Any

@@ -21,7 +21,21 @@ import numpy as np
 
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
 _MUTATORS = frozenset(
-    "add append appendleft clear discard extend insert pop put remove setdefault update write".split()
+    [
+        "add",
+        "append",
+        "appendleft",
+        "clear",
+        "discard",
+        "extend",
+        "insert",
+        "pop",
+        "put",
+        "remove",
+        "setdefault",
+        "update",
+        "write",
+    ]
 )
 
 
@@ -47,7 +61,7 @@ def _plain(value: Any, parents: tuple[int, ...], written: frozenset[str]) -> Any
     if isinstance(value, Real):
         return int(number) if (number := float(value)).is_integer() else number
     if isinstance(value, Complex):
-        return [value.real + 0.0, value.imag + 0.0]  # adding zero turns -0.0 into 0.0
+        return [float(value.real) + 0.0, float(value.imag) + 0.0]  # adding 0 turns -0.0 into 0.0
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
         entries = (np.ascontiguousarray(value, "<c16") + 0.0).tobytes()
         return [value.shape, hashlib.sha256(entries).hexdigest()]

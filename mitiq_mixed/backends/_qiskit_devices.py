@@ -1,0 +1,255 @@
+"""Qiskit's two ways to run circuits, `BackendV2` and `BaseSamplerV2`, behind one interface."""
+
+import copy
+import dataclasses
+from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2
+from qiskit.transpiler import TranspilerError
+
+from mitiq_mixed._circuits.counts import Counts
+from mitiq_mixed._circuits.qiskit_circuits import check_bound
+from mitiq_mixed._circuits.qiskit_results import clbit_table
+from mitiq_mixed._circuits.readout import counts_of_table
+from mitiq_mixed._circuits.warn import warn
+from mitiq_mixed.backends._base import Stream
+from mitiq_mixed.backends._seeds import job_seed
+
+
+@dataclasses.dataclass(frozen=True)
+class Piece:
+    """As many of the shots of circuit number `index` as one job may take."""
+
+    index: int
+    circuit: Any
+    runnable: Any
+    shots: int
+    stream: Stream
+
+
+def device_of(backend: Any) -> "Device":
+    """Wrap a back end or a sampler."""
+    if isinstance(backend, BackendV2):
+        return BackendDevice(backend)
+    if isinstance(backend, BaseSamplerV2):
+        return SamplerDevice(backend)
+    raise TypeError(
+        "`backend` must be a Qiskit BackendV2 or BaseSamplerV2, such as AerSimulator(), "
+        f"but is {backend!r}."
+    )
+
+
+class Device(ABC):
+    """A device's limits, and how jobs get to it and back.
+
+    Args:
+        name: What to call it.
+        backend: The back end that does the work, if it can be seen.
+        seed: The user's seed, if it is a seeded simulator.
+    """
+
+    _mixes_shots = False
+    """Whether the circuits of one job may differ in their shots."""
+
+    def __init__(self, name: str, backend: Any, seed: int | None) -> None:
+        self.name = name
+        self.max_shots = _max_shots(backend) if backend else None
+        self._max_circuits = backend.max_circuits if backend else None
+        self._target = backend.target if backend else None
+        self._seed = seed
+
+    def runnable(self, circuit: Any) -> Any:
+        """Return the circuit in the device's gates, or raise if it cannot run there."""
+        if not isinstance(circuit, QuantumCircuit):
+            raise TypeError(
+                "A QiskitExecutor runs Qiskit circuits, but `circuit` is a "
+                f"{type(circuit).__name__}. Convert it, or use a CirqExecutor for a Cirq circuit."
+            )
+        check_bound(circuit)
+        if "measure" not in circuit.count_ops():
+            raise ValueError("`circuit` measures nothing. Pass an observable, or measure qubits.")
+        target = self._target
+        if target is None:
+            return circuit
+        if target.num_qubits and circuit.num_qubits > target.num_qubits:
+            raise ValueError(
+                f"`circuit` is too wide for {self.name}: it has {circuit.num_qubits} qubits, and "
+                f"the device has {target.num_qubits}. Use a larger device or a narrower circuit."
+            )
+        index = {qubit: k for k, qubit in enumerate(circuit.qubits)}
+        used = {(step.name, step.qubits) for step in circuit.data if step.name != "barrier"}
+        placed = [(name, tuple(index[qubit] for qubit in qubits)) for name, qubits in used]
+        if all(target.instruction_supported(name, qubits) for name, qubits in placed):
+            return circuit
+        try:
+            native = transpile(circuit, target=target, optimization_level=0, seed_transpiler=0)
+        except TranspilerError as error:
+            raise ValueError(f"{self.name} cannot run `circuit`: {error}") from None
+        if native.layout and native.layout.final_layout:
+            warn(
+                f"`circuit` had to be routed for {self.name} after it was folded, so the noise of "
+                "the added swaps is not scaled with the rest. Transpile it for the device first."
+            )
+        return native
+
+    def batches(self, pieces: list[Piece]) -> list[list[Piece]]:
+        """Pack pieces into as few jobs as the device allows."""
+        alike = defaultdict(list)
+        for piece in pieces:
+            alike[None if self._mixes_shots else piece.shots].append(piece)
+        size = self._max_circuits or len(pieces)
+        return [same[k : k + size] for same in alike.values() for k in range(0, len(same), size)]
+
+    def submit(self, batch: list[Piece]) -> Any:
+        """Queue a job, and return it without waiting."""
+        streams = [piece.stream for piece in batch]
+        return self._submit(batch, None if self._seed is None else job_seed(self._seed, streams))
+
+    def collect(self, job: Any, batch: list[Piece]) -> list[Counts | Exception]:
+        """Wait for a job, and return counts or an error for each of its circuits."""
+        if isinstance(job, Exception):
+            return [job] * len(batch)
+        try:
+            result = job.result()
+            if (size := len(getattr(result, "results", result))) != len(batch):
+                status = f" ({result.status})" if getattr(result, "status", None) else ""
+                raise ValueError(
+                    f"{self.name} returned {size} results for {len(batch)} circuits{status}."
+                )
+        except Exception as error:
+            return [error] * len(batch)
+        replies: list[Counts | Exception] = []
+        for place, piece in enumerate(batch):
+            try:
+                replies.append(self._counts(result, place, piece.circuit))
+            except Exception as error:
+                replies.append(error)
+        return replies
+
+    @abstractmethod
+    def _submit(self, batch: list[Piece], seed: int | None) -> Any: ...
+
+    @abstractmethod
+    def _counts(self, result: Any, place: int, circuit: Any) -> Counts: ...
+
+    def _check_width(self, received: int, expected: int) -> None:
+        if received != expected:
+            raise ValueError(
+                f"{self.name} returned counts of the wrong width: {received} bits, for {expected} "
+                "classical bits in the circuit."
+            )
+
+
+class BackendDevice(Device):
+    """A `BackendV2`. All the circuits of one of its jobs get the same shots."""
+
+    def __init__(self, backend: Any) -> None:
+        super().__init__(backend.name, backend, getattr(backend.options, "seed_simulator", None))
+        self._backend = backend
+
+    def _submit(self, batch: list[Piece], seed: int | None) -> Any:
+        seeding = {} if seed is None else {"seed_simulator": seed}
+        return self._backend.run(
+            [piece.runnable for piece in batch], shots=batch[0].shots, **seeding
+        )
+
+    def _counts(self, result: Any, place: int, circuit: Any) -> Counts:
+        clbits = _clbit_of_each_qubit(circuit)
+        counts: Counter[str] = Counter()
+        for key, shots in result.get_counts(place).items():
+            bits = key.replace(" ", "")[::-1]
+            self._check_width(len(bits), circuit.num_clbits)
+            counts["".join(bits[clbit] for clbit in clbits.values())] += shots
+        return Counts(counts, list(clbits))
+
+
+class SamplerDevice(Device):
+    """A `BaseSamplerV2`. Each circuit of a job has its own shots."""
+
+    def __init__(self, sampler: Any) -> None:
+        backend = getattr(sampler, "backend", None)
+        backend = backend() if callable(backend) else backend  # a method in IBM's sampler
+        backend = backend if isinstance(backend, BackendV2) else None
+        name = backend.name if backend else type(sampler).__name__
+        super().__init__(name, backend, _seed_of(sampler, backend))
+        self._sampler = sampler
+        # The other simulators start again from their seed for each number of shots in a job.
+        self._mixes_shots = self._seed is None or isinstance(sampler, StatevectorSampler)
+
+    def _submit(self, batch: list[Piece], seed: int | None) -> Any:
+        sampler = self._sampler
+        if seed is not None and isinstance(sampler, BackendSamplerV2):
+            options = dataclasses.replace(sampler.options, seed_simulator=seed)
+            sampler = _copy_with(sampler, "options", options)
+        elif seed is not None:
+            fresh = np.random.default_rng(seed) if self._mixes_shots else seed
+            sampler = _copy_with(sampler, "seed", fresh)
+        return sampler.run([(piece.runnable, None, piece.shots) for piece in batch])
+
+    def _counts(self, result: Any, place: int, circuit: Any) -> Counts:
+        columns: dict[int, Any] = {}
+        for register in circuit.cregs:
+            table, _ = clbit_table(result[place].data[register.name])
+            self._check_width(table.shape[1], register.size)
+            columns |= {circuit.find_bit(bit).index: table[:, k] for k, bit in enumerate(register)}
+        clbits = _clbit_of_each_qubit(circuit)
+        return counts_of_table(np.column_stack([columns[k] for k in clbits.values()]), list(clbits))
+
+
+def _clbit_of_each_qubit(circuit: Any) -> dict[int, int]:
+    """Return where the last measurement of each qubit ends up, in the order of the qubits."""
+    holds: dict[int, int] = {}
+    for step in circuit.data:
+        if step.name == "measure":
+            clbit = circuit.find_bit(step.clbits[0]).index
+            holds.pop(clbit, None)
+            holds[clbit] = circuit.find_bit(step.qubits[0]).index
+    return dict(sorted({qubit: clbit for clbit, qubit in holds.items()}.items()))
+
+
+def _max_shots(backend: Any) -> int | None:
+    """`BackendV2` has no field for it, so look where providers put it."""
+    limits = [getattr(backend, "max_shots", None)]
+    if callable(configuration := getattr(backend, "configuration", None)):
+        limits.append(getattr(configuration(), "max_shots", None))
+    if isinstance(allowed := getattr(backend.options, "validator", {}).get("shots"), tuple):
+        limits.append(allowed[1])
+    return min((int(limit) for limit in limits if limit and limit > 0), default=None)
+
+
+def _seed_of(sampler: Any, backend: Any) -> int | None:
+    """Return the seed of one of Qiskit's or Aer's simulating samplers, wherever it was given."""
+    if isinstance(sampler, BackendSamplerV2):
+        seeds = [sampler.options.seed_simulator, getattr(backend.options, "seed_simulator", None)]
+    elif hasattr(sampler, "seed"):
+        options = getattr(sampler, "options", None)
+        tables = [getattr(options, name, None) or {} for name in ("run_options", "backend_options")]
+        seeds = [sampler.seed, *(table.get("seed_simulator") for table in tables)]
+    else:
+        return None
+    seed = next((seed for seed in seeds if seed is not None), None)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**31))
+    return None if seed is None else int(seed)
+
+
+def _copy_with(sampler: Any, name: str, value: object) -> Any:
+    """Return a copy of a sampler whose public but read-only property `name` has another value.
+
+    A new sampler will not do: Aer's does not show its back end, so the noise would be lost.
+    """
+    for attribute, held in vars(sampler).items():
+        if held is getattr(sampler, name):
+            twin = copy.copy(sampler)
+            setattr(twin, attribute, value)
+            if getattr(twin, name) is value:
+                return twin
+    raise TypeError(
+        f"The seed of {type(sampler).__name__} cannot be varied, so every job would repeat the "
+        "same shots. Build it without a seed."
+    )
