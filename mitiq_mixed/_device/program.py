@@ -53,7 +53,11 @@ def compile_circuit(circuit: Any) -> Program:
     readout: list[Step] = []
     rotated: set[int] = set()
     measured: set[int] = set()
+    known: dict[int, Step] = {}  # folds repeat the same objects, and hashing a gate is slow
     for op in operations:
+        if id(op) in known and not (measured or rotated):
+            gates.append(known[id(op)])
+            continue
         axes = tuple(map(axis_of.__getitem__, op.qubits))
         if not measured.isdisjoint(axes):
             raise ValueError(
@@ -67,7 +71,7 @@ def compile_circuit(circuit: Any) -> Program:
             rotated.update(axes)
             readout.append((_channel(op), axes))
         elif rotated.isdisjoint(axes):
-            gates.append((_channel(op), axes))
+            gates.append(known.setdefault(id(op), (_channel(op), axes)))
         else:
             raise ValueError(
                 f"`circuit` has {op} between a change of basis and its measurement. The embedded "
