@@ -1,6 +1,6 @@
 """Zero-noise extrapolation from logical and physical runs together: a Mitiq plugin."""
 
-from mitiq_mixed import backends
+from mitiq_mixed import backends, theory
 from mitiq_mixed._calibration import calibrate
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._comparison.compare import compare
@@ -32,4 +32,5 @@ __all__ = [
     "calibrate",
     "compare",
     "simulated_device",
+    "theory",
 ]

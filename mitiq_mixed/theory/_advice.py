@@ -1,0 +1,179 @@
+"""Whether mixing is worth it: the cheapest Richardson designs that reach a total error."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mitiq_mixed import _checks
+from mitiq_mixed._table import Table, Tabular, count
+from mitiq_mixed.theory._arrays import Floats
+from mitiq_mixed.theory._estimator import lagrange
+
+KINDS = ("mixed", "logical", "physical")
+_SCALES = (1, 3, 5, 7, 9)  # odd, so that every folding method realises them exactly
+_MOST_POINTS = 5  # the paper's highest order, K = 4
+
+Scales = tuple[int, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """Points and shots, as `MixedRichardsonFactory` takes them. One point means no extrapolation.
+
+    Attributes:
+        logical_scales: The fold scales to run in the logical mode.
+        physical_scales: The same for the physical mode.
+        shots: One number for each point, logical points first.
+        runtime: Their device time, in units of one unfolded logical shot, τ_L.
+        bias: The estimate's mean less the true value.
+    """
+
+    logical_scales: Scales
+    physical_scales: Scales
+    shots: tuple[int, ...]
+    runtime: float
+    bias: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice(Tabular):
+    """The cheapest design of each kind, or None where none reaches the target. It prints a table.
+
+    Attributes:
+        mixed: With points in both modes.
+        logical: With logical points alone.
+        physical: With physical points alone.
+        speedup: The time of the cheaper single mode over that of `mixed`. It is 0 if there is no
+            mixed design, and infinite if there is no other.
+    """
+
+    mixed: Design | None
+    logical: Design | None
+    physical: Design | None
+    speedup: float
+
+    @property
+    def worth_it(self) -> bool:
+        """Whether mixing reaches the target sooner than either mode alone."""
+        return self.speedup > 1
+
+    def _table(self) -> Table:
+        def cells(design: Design | None) -> list[str]:
+            if design is None:
+                return ["-"] * 4 + ["out of reach"]
+            scales = (str(list(design.logical_scales)), str(list(design.physical_scales)))
+            shots = " + ".join(map(count, design.shots))
+            return [*scales, shots, f"{design.bias:+.2g}", f"{design.runtime:.4g}"]
+
+        verdict = "worth it" if self.worth_it else "not worth it"
+        return Table(
+            [f"Mixing is {verdict}: speed-up {self.speedup:.3g} over the better single mode"],
+            ["design", "logical", "physical", "shots", "bias", "time / τ_L"],
+            [[kind, *cells(getattr(self, kind))] for kind in KINDS],
+        )
+
+
+def advise(
+    gamma: float,
+    time_ratio: float,
+    target_error: float,
+    *,
+    noise: float = 1.0,
+    amplitude: float = 1.0,
+    shot_variance: float = 1.0,
+) -> Advice:
+    """Say whether mixing is worth it, and with which points.
+
+    It tries every Richardson design of up to five points on the odd scales up to 9, each with
+    optimal shots, on the paper's response O(λ) = O_0 e^(−λ). The bias is that response's own, since
+    the leading term overstates it severalfold beyond λ ≈ 1.
+
+    Args:
+        gamma: γ = p_L / p. From 1 on, a logical point anchors nothing, and no design is mixed.
+        time_ratio: τ_p / τ_L, the time of a physical shot over that of a logical one.
+        target_error: The total error √MSE to reach, bias included.
+        noise: λ of the unfolded physical circuit, as the observable feels it: ln(ideal / raw).
+        amplitude: O_0, the ideal value's distance from the value at infinite noise.
+        shot_variance: σ_s².
+
+    Example:
+        >>> advice = advise(gamma=0.1, time_ratio=0.01, target_error=0.01)
+        >>> advice.worth_it, round(advice.speedup, 1)
+        (True, 1.8)
+    """
+    problem = Problem(target_error, noise, amplitude, shot_variance)
+    gamma, time_ratio = _checks.positive("gamma", gamma), _checks.positive("time_ratio", time_ratio)
+    best: dict[str, Design | None] = dict.fromkeys(KINDS)
+    times = dict.fromkeys(KINDS, math.inf)
+    for kind, logical, physical in _candidates():
+        shots, runtime, bias = problem.cost(logical, physical, gamma, time_ratio)
+        if runtime < times[kind]:
+            times[kind] = float(runtime)
+            best[kind] = Design(
+                logical_scales=logical,
+                physical_scales=physical,
+                shots=tuple(map(int, shots)),
+                runtime=float(runtime),
+                bias=float(bias),
+            )
+    if not any(best.values()):
+        raise ValueError(
+            f"No design of up to {_MOST_POINTS} points has a bias below `target_error` "
+            f"{target_error:g}. Raise it, or lower `noise` or `gamma`."
+        )
+    return Advice(**best, speedup=min(times["logical"], times["physical"]) / times["mixed"])
+
+
+class Problem:
+    """A target error on an exponential response. The arguments are those of `advise`."""
+
+    def __init__(
+        self, target_error: float, noise: float, amplitude: float = 1.0, shot_variance: float = 1.0
+    ) -> None:
+        self._target = _checks.positive("target_error", target_error)
+        self._noise = _checks.positive("noise", noise)
+        self._amplitude = _checks.finite("amplitude", amplitude)
+        self._shot_variance = _checks.positive("shot_variance", shot_variance)
+
+    def cost(
+        self, logical: Scales, physical: Scales, gamma: ArrayLike, time_ratio: ArrayLike
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return a design's whole shots, its time (infinite if out of reach) and its bias."""
+        gamma, time_ratio = np.asarray(gamma, dtype=float), np.asarray(time_ratio, dtype=float)
+        scales = np.array(logical + physical)
+        is_logical = np.arange(len(scales)) < len(logical)
+        noise = scales * np.where(is_logical, gamma[..., None], 1) * self._noise
+        times = scales * np.where(is_logical, 1, time_ratio[..., None])
+        with np.errstate(all="ignore"):  # coinciding points have no finite weights, and drop out
+            weights = lagrange(noise)
+            bias = self._amplitude * np.sum(weights * np.expm1(-noise), axis=-1)
+            variance = (self._target**2 - bias**2) / self._shot_variance
+            total = np.sum(np.abs(weights) * np.sqrt(times), axis=-1) / variance
+            shots = np.ceil(np.abs(weights) / np.sqrt(times) * total[..., None])
+            runtime = np.sum(shots * times, axis=-1)
+        usable: NDArray[np.bool_] = (variance > 0) & ((gamma < 1) | (not (logical and physical)))
+        return shots, np.where(usable, runtime, np.inf), bias
+
+    def speedup(self, gamma: Floats, time_ratio: Floats) -> Floats:
+        """Return `Advice.speedup` over a grid, with NaN where nothing reaches the target."""
+        times = dict.fromkeys(KINDS, np.array(np.inf))
+        for kind, logical, physical in _candidates():
+            _, runtime, _ = self.cost(logical, physical, gamma, time_ratio)
+            times[kind] = np.minimum(times[kind], runtime)
+        with np.errstate(invalid="ignore"):
+            ratio: Floats = np.minimum(times["logical"], times["physical"]) / times["mixed"]
+        return ratio
+
+
+def _candidates() -> Iterator[tuple[str, Scales, Scales]]:
+    """Yield each design's kind, logical scales and physical scales, the smallest first."""
+    for points in range(1, _MOST_POINTS + 1):
+        for anchors in range(points + 1):
+            kind = "physical" if anchors == 0 else "logical" if anchors == points else "mixed"
+            for logical in combinations(_SCALES, anchors):
+                for physical in combinations(_SCALES, points - anchors):
+                    yield kind, logical, physical
