@@ -4,7 +4,7 @@ It covers circuits of Pauli gates on one qubit, measured in Z: a quantum memory.
 folded circuit takes one round of syndrome extraction, and its Pauli gate is tracked in software, as
 on hardware. Other gates need lattice surgery or magic states, and are refused.
 
-Needs the `qec` extra. Run: python examples/surface_code.py
+Needs the `qec` extra. Run: python examples/surface_code.py [--quick]
 """
 
 import argparse
@@ -86,7 +86,7 @@ def surface_code_device(distance: int, error: float, seed: int) -> DualExecutor:
     )
 
 
-def main(distance: int = 5, error: float = 0.001, depth: int = 300, budget: float = 5.0) -> dict:
+def main(distance: int, error: float, depth: int, budget: float) -> dict[str, float]:
     """Calibrate for `budget` seconds of device time, mitigate for as many, and print the values."""
     qubit = cirq.LineQubit(0)
     circuit = cirq.Circuit((cirq.X, cirq.Z, cirq.Y)[layer % 3](qubit) for layer in range(depth))
@@ -96,7 +96,8 @@ def main(distance: int = 5, error: float = 0.001, depth: int = 300, budget: floa
     logical, physical = device.logical, device.physical
     gamma = logical.noise / physical.noise
     doubt = gamma * math.hypot(logical.noise_uncertainty, physical.noise_uncertainty)
-    print(f"Distance {distance}, p = {error:g}, {depth} layers: γ = {gamma:.3f} ± {doubt:.3f}\n")
+    print(f"A memory of {depth} Pauli gates on one qubit; the example runs no other gates.")
+    print(f"Distance {distance}, p = {error:g}: calibrated γ = {gamma:.3f} ± {doubt:.3f}\n")
 
     factory = MixedFactory(budget=budget, asymptote=0)
     values = {
@@ -117,4 +118,8 @@ if __name__ == "__main__":
     parser.add_argument("--error", type=float, default=0.001, help="of every operation")
     parser.add_argument("--depth", type=int, default=300, help="layers in the circuit")
     parser.add_argument("--budget", type=float, default=5.0, help="seconds of device time")
-    main(**vars(parser.parse_args()))
+    parser.add_argument("--quick", action="store_true", help="a shorter circuit and budget")
+    if parser.parse_args().quick:
+        parser.set_defaults(depth=30, budget=1.0)
+    options = parser.parse_args()
+    main(options.distance, options.error, options.depth, options.budget)

@@ -2,8 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
@@ -76,8 +77,9 @@ def calibrate(
 
     Returns:
         The same modes with a new `noise`, `noise_offset`, `noise_uncertainty` and
-        `offset_uncertainty`. γ is `logical.noise / physical.noise`, and its relative standard
-        deviation is the two `noise_uncertainty` in quadrature.
+        `offset_uncertainty`. A `noise` that was a number is now that of `circuit`. One that was a
+        function is rescaled, and so serves other circuits too. γ is the ratio of the two, and its
+        relative standard deviation is the two `noise_uncertainty` in quadrature.
 
     Raises:
         ExtrapolationError: If the data does not determine γ. Like any exception from the run, it
@@ -120,7 +122,7 @@ def calibrate(
     logical, physical = (
         replace(
             mode,
-            noise=found.noise[index],
+            noise=_rescaled(mode.noise, circuit, float(found.noise[index])),
             noise_uncertainty=tails * found.noise_uncertainty[index],
             noise_offset=found.offset[index],
             offset_uncertainty=math.hypot(tails * found.offset_uncertainty[index], doubt[index]),
@@ -128,6 +130,24 @@ def calibrate(
         for index, mode in enumerate(modes.values())
     )
     return DualExecutor(logical=logical, physical=physical)
+
+
+@dataclass(frozen=True)
+class _Rescaled:
+    """A noise function times a factor. Unlike a closure, it can be pickled for a pool."""
+
+    noise: Callable[[Any], float]
+    factor: float
+
+    def __call__(self, circuit: Any) -> float:
+        return self.factor * self.noise(circuit)
+
+
+def _rescaled(
+    guess: float | Callable[[Any], float], circuit: Any, measured: float
+) -> float | _Rescaled:
+    """Return a `noise` of the same kind as `guess` that gives `circuit` the measured value."""
+    return _Rescaled(guess, measured / guess(circuit)) if callable(guess) else measured
 
 
 def _levels(experiment: Experiment, ideal: float, asymptote: float | None) -> tuple[float, float]:

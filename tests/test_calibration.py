@@ -1,4 +1,5 @@
 import math
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -9,34 +10,36 @@ from mitiq import zne
 from mitiq.zne.inference import ExtrapolationError, ExtrapolationWarning
 from qiskit import QuantumCircuit, transpile
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
-from mitiq_mixed import Counts, DualExecutor, Estimate, MixedFactory, Mode
-from mitiq_mixed._calibration import calibrate
-from mitiq_mixed._device.device import simulated_device
-from mitiq_mixed.backends._qiskit import QiskitExecutor
+from mitiq_mixed import (
+    Counts,
+    DualExecutor,
+    Estimate,
+    MixedFactory,
+    Mode,
+    calibrate,
+    simulated_device,
+)
+from mitiq_mixed.backends import QiskitExecutor
 
 A, B, C = cirq.LineQubit.range(3)
 FLIPS = cirq.Circuit([cirq.X(A)] * 10)
-CIRCUITS = {
-    "trotter": cirq.Circuit([cirq.ZZ(A, B) ** 0.2, cirq.rx(0.5).on_each(A, B)] * 2),
-    "ghz": cirq.Circuit(cirq.H(A), cirq.CNOT(A, B), cirq.CNOT(B, C)),
-    "unequal rates": cirq.Circuit([cirq.X(A)] * 6, cirq.H(B)),
-}
+TROTTER = cirq.Circuit([cirq.ZZ(A, B) ** 0.2, cirq.rx(0.5).on_each(A, B)] * 2)
+GHZ = cirq.Circuit(cirq.H(A), cirq.CNOT(A, B), cirq.CNOT(B, C))
 
 
-def changed(device, **changes):
-    return DualExecutor(
-        logical=replace(device.logical, **changes), physical=replace(device.physical, **changes)
+def embedded(seed=0, noise=1, readout_error=0):
+    """The embedded device at γ = 0.1, with modes that claim γ = 1."""
+    times = {"logical_shot_time": 0.1, "physical_shot_time": 1e-3}
+    device = simulated_device(
+        gate_error=0.02, gamma=0.1, readout_error=readout_error, seed=seed, **times
     )
-
-
-def embedded(seed=0, **changes):
-    """The embedded device, with modes that claim γ = 1."""
-    settings = {"gate_error": 0.02, "gamma": 0.1, **changes}
-    device = simulated_device(**settings, logical_shot_time=0.1, physical_shot_time=1e-3, seed=seed)
-    return changed(device, noise=1)
+    return DualExecutor(
+        logical=replace(device.logical, noise=noise), physical=replace(device.physical, noise=noise)
+    )
 
 
 def gamma_of(device):
@@ -78,20 +81,29 @@ def coins(returns="counts", logical=0.004, physical=0.02, **options):
     )
 
 
-@pytest.mark.parametrize(
-    ("name", "settings"),
-    [
-        ("trotter", {"readout_error": 0.02}),
-        ("ghz", {"gate_error": 0.1}),
-        ("unequal rates", {"gate_error": 0.05, "gamma": 0.3}),
-    ],
-)
-def test_gamma_is_within_two_deviations_nine_times_in_ten(name, settings):
-    found = [calibrate(CIRCUITS[name], embedded(s, **settings), budget=3000) for s in range(100)]
+def test_gamma_and_the_intervals_that_follow_hold_nine_times_in_ten():
+    z = cirq.Z(A) + cirq.Z(B)
+    found = [
+        calibrate(TROTTER, embedded(s, readout_error=0.02), z, budget=3000) for s in range(100)
+    ]
     gamma, std = np.transpose([gamma_of(device) for device in found])
-    miss = gamma - settings.get("gamma", 0.1)
-    assert np.sum(np.abs(miss) <= 2 * std) >= 90
-    assert np.median(std) < 2 * np.sqrt(np.mean(miss**2)), "the deviations are needlessly wide"
+    assert np.sum(np.abs(gamma - 0.1) <= 2 * std) >= 90
+    assert np.median(std) < 2 * np.sqrt(np.mean((gamma - 0.1) ** 2)), "needlessly wide"
+
+    [ideal] = np.real(cirq.Simulator().simulate_expectation_values(TROTTER, z))
+    factory, held = MixedFactory(budget=3000), 0
+    for device in found[:40]:
+        zne.execute_with_zne(TROTTER, device, z, factory=factory)
+        low, high = factory.result.interval()
+        held += low < ideal < high
+    assert held >= 36
+
+
+def test_a_noise_function_is_rescaled_for_other_circuits():
+    found = calibrate(FLIPS, embedded(noise=len), budget=1e5)
+    found = pickle.loads(pickle.dumps(found))
+    assert found.physical.noise(FLIPS * 7) == pytest.approx(70 * 0.02, rel=0.1)
+    assert found.logical.noise(FLIPS * 7) == pytest.approx(70 * 0.002, rel=0.1)
 
 
 def test_noise_and_offset_are_those_of_the_unfolded_circuit():
@@ -104,7 +116,7 @@ def test_noise_and_offset_are_those_of_the_unfolded_circuit():
 
 def test_the_offset_follows_the_weight_of_the_observable():
     observable = 3 * cirq.X(A) * cirq.X(B) * cirq.X(C) + 7
-    found = calibrate(CIRCUITS["ghz"], embedded(readout_error=0.02), observable, budget=1e4)
+    found = calibrate(GHZ, embedded(readout_error=0.02), observable, budget=1e4)
     assert found.physical.noise_offset == pytest.approx(-3 * math.log(0.96), rel=0.1)
 
 
@@ -148,11 +160,11 @@ def test_density_matrices_need_no_shots():
     assert_gamma(found, 0.1, precision=0.03)
 
 
-def test_a_transpiled_qiskit_circuit():
+@pytest.mark.parametrize("ideal", [None, 1])
+def test_a_transpiled_qiskit_circuit(ideal):
     circuit = QuantumCircuit(2)
     circuit.h(0)
     circuit.cx(0, 1)
-    circuit.measure_all()
     backend = GenericBackendV2(5, seed=1)
     circuit = transpile(circuit, backend, initial_layout=[3, 1], seed_transpiler=1)
 
@@ -162,7 +174,9 @@ def test_a_transpiled_qiskit_circuit():
         simulator = AerSimulator(noise_model=noise, seed_simulator=1, max_parallel_threads=1)
         return Mode(QiskitExecutor(simulator), noise=1, shot_time=1, max_scale=30)
 
-    found = calibrate(circuit, DualExecutor(logical=mode(0.01), physical=mode(0.05)), budget=2e5)
+    device = DualExecutor(logical=mode(0.01), physical=mode(0.05))
+    observable = ideal and SparsePauliOp("XX").apply_layout(circuit.layout)
+    found = calibrate(circuit, device, observable, ideal=ideal, budget=2e5)
     assert_gamma(found, 0.2, precision=0.1)
     assert found.physical.noise == pytest.approx(0.05, rel=0.2)  # idle qubits do not dilute it
 

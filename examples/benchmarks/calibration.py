@@ -1,6 +1,6 @@
-"""How often `calibrate` puts γ within two of its stated standard deviations of the truth.
+"""How often `calibrate`'s error bar holds γ, and a `MixedFactory` interval after it the truth.
 
-Run: python examples/benchmarks/calibration.py [--runs 100]
+Run: python examples/benchmarks/calibration.py
 """
 
 import argparse
@@ -8,87 +8,100 @@ import itertools
 import math
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import cirq
 import numpy as np
+from mitiq import zne
 from mitiq.zne.inference import ExtrapolationError
 from tabulate import tabulate
 
-from mitiq_mixed import DualExecutor, calibrate, simulated_device
+from mitiq_mixed import DualExecutor, MixedFactory, calibrate, simulated_device
 
+BUDGET = 2000.0  # for the calibration, and as much again for the run
 QUBITS = cirq.LineQubit.range(4)
 PAIRS = list(itertools.pairwise(QUBITS))
 
-
-def trotter() -> cirq.Circuit:
-    step = [cirq.ZZ(a, b) ** 0.1 for a, b in PAIRS], cirq.rx(0.5).on_each(QUBITS)
-    return cirq.Circuit([step] * 4)
-
-
-def ghz() -> cirq.Circuit:
-    return cirq.Circuit(cirq.H(QUBITS[0]), [cirq.CNOT(a, b) for a, b in PAIRS])
-
-
-def scrambling() -> cirq.Circuit:
-    return cirq.experiments.random_rotations_between_grid_interaction_layers_circuit(
-        cirq.GridQubit.rect(2, 2), depth=4, seed=1
-    )
+TROTTER = cirq.Circuit(
+    [[cirq.ZZ(a, b) ** 0.1 for a, b in PAIRS], cirq.rx(0.25).on_each(QUBITS)] * 4
+)
+GHZ = cirq.Circuit(cirq.H(QUBITS[0]), [cirq.CNOT(a, b) for a, b in PAIRS])
+RANDOM = cirq.testing.random_circuit(QUBITS, n_moments=10, op_density=1, random_state=3)
+RANDOM += [cirq.ry(0.4).on_each(QUBITS)]
+LOPSIDED = cirq.Circuit([cirq.X(QUBITS[0])] * 20, cirq.Z.on_each(QUBITS[1:]))
+MAGNETIZATION = sum(map(cirq.Z, QUBITS)) / 4
+PARITY = math.prod(map(cirq.X, QUBITS))
 
 
-def lopsided() -> cirq.Circuit:
-    """Return a circuit whose qubits fade at very different rates: far from one exponential."""
-    return cirq.Circuit([cirq.X(QUBITS[0])] * 20, cirq.H.on_each(QUBITS[1:3]))
+class Case(NamedTuple):
+    circuit: cirq.Circuit
+    observable: cirq.PauliSum = MAGNETIZATION
+    gate_error: float = 0.01
+    gamma: float = 0.1
+    readout_error: float = 0.0
+    give_ideal: bool = False
+
+    def ideal(self) -> float:
+        [value] = cirq.Simulator().simulate_expectation_values(self.circuit, self.observable)
+        return value.real
+
+    def device(self, seed: int) -> DualExecutor:
+        """Return the embedded device, with modes that claim γ = 1."""
+        device = simulated_device(
+            gate_error=self.gate_error,
+            gamma=self.gamma,
+            readout_error=self.readout_error,
+            logical_shot_time=0.1,
+            physical_shot_time=0.001,
+            seed=seed,
+        )
+        return DualExecutor(
+            logical=replace(device.logical, noise=1), physical=replace(device.physical, noise=1)
+        )
 
 
 CASES = {
-    "Trotter": (trotter, {}),
-    "Trotter, readout error": (trotter, {"readout_error": 0.02}),
-    "Trotter, signal nearly gone": (trotter, {"gate_error": 0.07}),
-    "Trotter, γ = 3": (trotter, {"gamma": 3.0}),
-    "GHZ, barely fading": (ghz, {"gate_error": 0.002}),
-    "random circuit": (scrambling, {"gamma": 0.3}),
-    "unequal rates": (lopsided, {"gate_error": 0.05}),
+    "Trotter": Case(TROTTER),
+    "Trotter, 2% readout error": Case(TROTTER, readout_error=0.02),
+    "the same, given `ideal`": Case(TROTTER, readout_error=0.02, give_ideal=True),
+    "Trotter, p = 0.07": Case(TROTTER, gate_error=0.07),
+    "Trotter, γ = 3": Case(TROTTER, gamma=3),
+    "GHZ, p = 0.002": Case(GHZ, PARITY, gate_error=0.002),
+    "GHZ, 2% readout error": Case(GHZ, PARITY, readout_error=0.02),
+    "random, γ = 0.3, 2% readout error": Case(RANDOM, gamma=0.3, readout_error=0.02),
+    "one busy qubit of four, p = 0.05": Case(LOPSIDED, gate_error=0.05),
 }
 
 
-def estimate(
-    circuit: cirq.Circuit, settings: dict, seed: int, budget: float
-) -> tuple[float, float]:
-    """Return γ and its standard deviation, from a first guess of γ = 1."""
-    device = simulated_device(
-        **settings, logical_shot_time=0.1, physical_shot_time=0.001, seed=seed
-    )
-    guess = DualExecutor(
-        logical=replace(device.logical, noise=1), physical=replace(device.physical, noise=1)
-    )
-    found = calibrate(circuit, guess, budget=budget, progress=False)
-    gamma = found.logical.noise / found.physical.noise
-    return gamma, gamma * math.hypot(
-        found.logical.noise_uncertainty, found.physical.noise_uncertainty
-    )
+def trial(case: Case, seed: int) -> tuple[float, float, bool]:
+    """Return γ's relative error and stated deviation, and whether the interval holds the truth."""
+    circuit, observable, ideal = case.circuit, case.observable, case.ideal()
+    options = {"budget": BUDGET, "progress": False}
+    factory = MixedFactory(**options)
+    try:
+        known = ideal if case.give_ideal else None
+        device = calibrate(circuit, case.device(seed), observable, ideal=known, **options)
+        zne.execute_with_zne(circuit, device, observable, factory=factory)
+    except ExtrapolationError:
+        return math.nan, math.nan, False  # a refusal counts as a miss
+    ratio = device.logical.noise / device.physical.noise / case.gamma
+    stated = ratio * math.hypot(device.logical.noise_uncertainty, device.physical.noise_uncertainty)
+    low, high = factory.result.interval(0.95)
+    return ratio - 1, stated, low - 1e-6 <= ideal <= high + 1e-6  # Cirq's is single precision
 
 
-def main(runs: int = 100, budget: float = 2000.0) -> None:
+def main(runs: int) -> None:
     rows = []
-    for name, (build, changes) in CASES.items():
-        circuit, settings = build(), {"gate_error": 0.01, "gamma": 0.1, **changes}
-        found = []
-        for seed in range(runs):
-            with warnings.catch_warnings(action="ignore"):
-                try:
-                    found.append(estimate(circuit, settings, seed, budget))
-                except ExtrapolationError:
-                    found.append((math.nan, math.nan))  # a refusal counts as a miss
-        gamma, stated = np.transpose(found) / settings["gamma"]
-        held = np.sum(np.abs(gamma - 1) <= 2 * stated)
-        rms = np.sqrt(np.nanmean((gamma - 1) ** 2))
-        rows.append([name, held, np.isnan(gamma).sum(), np.nanmedian(stated), rms])
-    headers = ["circuit", f"within 2σ, of {runs}", "refused", "stated σ/γ", "RMS error/γ"]
+    for name, case in CASES.items():
+        with warnings.catch_warnings(action="ignore"):
+            miss, stated, held = np.transpose([trial(case, seed) for seed in range(runs)])
+        within, rms = np.sum(np.abs(miss) <= 2 * stated), np.sqrt(np.nanmean(miss**2))
+        rows.append([name, within, np.nanmedian(stated), rms, int(held.sum())])
+    headers = [f"of {runs} runs", "γ within 2σ", "median σ/γ", "RMS error/γ", "interval holds"]
     print(tabulate(rows, headers, floatfmt=".3f"))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--budget", type=float, default=2000.0)
-    main(**vars(parser.parse_args()))
+    parser.add_argument("--quick", action="store_true", help="one run a case, to see that it works")
+    main(runs=1 if parser.parse_args().quick else 100)

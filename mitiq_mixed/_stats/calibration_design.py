@@ -5,13 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitiq_mixed._stats.allocation import budget_too_small, spend
-from mitiq_mixed._stats.calibration_fit import (
-    Calibration,
-    Decay,
-    DecayFit,
-    calibration_of,
-    scatter_variance,
-)
+from mitiq_mixed._stats.calibration_curve import Decay, DecayFit, scatter_variance
+from mitiq_mixed._stats.calibration_fit import Calibration, calibration_of
 from mitiq_mixed._stats.state import Bools, Data, Floats, Ints, State
 from mitiq_mixed._stats.strategy import Forecast
 
