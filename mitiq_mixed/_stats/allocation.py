@@ -17,7 +17,9 @@ from mitiq_mixed._limits import MAX_SHOTS
 from mitiq_mixed._stats.state import Bools, Floats, Ints, Prices
 
 _GRID = np.linspace(0.0, 1.0, 24)[:, None]
-_LEVEL_TOLERANCE = 5e-3
+_SMOOTH, _SHARP = 0.1, 5e-3
+"""How closely to find the level's logarithm where the orders vary smoothly, and at a jump."""
+
 _NEGLIGIBLE = 0.02
 """A share of the variance that is not worth chasing: 1% of the error."""
 
@@ -86,6 +88,12 @@ def budget_too_small(budget: float, needed: float) -> ValueError:
     )
 
 
+def _crossing(past: Bools) -> list[int]:
+    """Return the places just before and at the first True, or the nearest ones that exist."""
+    first = int(past.argmax()) if past.any() else len(past)
+    return [max(first - 1, 0), min(first, len(past) - 1)]
+
+
 class _Market:
     """The orders on offer in one round. Orders are whole floats, with sites on the last axis.
 
@@ -147,22 +155,29 @@ class _Market:
         def within(most: Floats) -> tuple[Floats, float]:
             below, above, level = self._search(beyond, self.opening, most)
             brackets = [(below, above)]
-            if self.time(above) > 1.02 * self.time(below):
+            jumps = self.prices.per_job @ (self._jobs(above) - self._jobs(below))
+            if jumps > 0.01 * self.time(above):
                 # The goal falls inside the jump to one more job: try with it and without.
                 for side in (below, above):
                     least = np.where(side > 0, self.prices.minimum, 0.0)
-                    paid = np.minimum(most, self._valid(self._jobs(side) * self.prices.job_size))
-                    paid = np.where(side > 0, np.maximum(paid, side), 0.0)
+                    paid = self._valid(np.maximum(self._jobs(side), 1) * self.prices.job_size)
+                    paid = np.where(side > 0, np.clip(paid, side, most), 0.0)
                     brackets.append(self._search(beyond, np.maximum(least, self.opening), paid)[:2])
             return min((settle(*bracket) for bracket in brackets), key=loss), level
 
         order, level = within(self.most)
         if order[self.counted].sum() <= self.room:
             return order
-        orders = [within(self.share_out(math.inf))[0]]
-        for _ in range(2):
+        # How best to share the cap depends on the level, which depends on how it is shared.
+        orders = []
+        for _ in range(3):
+            previous = level
             order, level = within(self.share_out(level))
             orders.append(order)
+            if math.isclose(level, previous, rel_tol=0.25):
+                break
+        if loss(order)[0]:
+            orders.append(within(self.share_out(math.inf))[0])
         return min(orders, key=loss)
 
     def share_out(self, level: float) -> Floats:
@@ -252,12 +267,16 @@ class _Market:
         while True:
             logs = low + (high - low) * _GRID
             orders = self._choices(np.exp(logs), least, most)
-            past = beyond(orders)
-            first = int(past.argmax()) if past.any() else len(past)
-            short, over = max(first - 1, 0), min(first, len(past) - 1)
-            low, high = logs[short, 0], logs[over, 0]
-            if high - low < _LEVEL_TOLERANCE:
-                return orders[short], orders[over], math.exp(high)
+            ends = _crossing(beyond(orders))
+            (low, high), (below, above) = logs[ends, 0], orders[ends]
+            if high - low < _SMOOTH and np.array_equal(self._jobs(below), self._jobs(above)):
+                # With the same jobs at both ends, the choices between them lie on a line.
+                for _ in range(2):
+                    orders = self._valid(below + (above - below) * _GRID)
+                    below, above = orders[_crossing(beyond(orders))]
+            elif high - low > _SHARP:
+                continue
+            return below, above, math.exp(high)
 
     def _choices(self, levels: Floats, least: Floats, most: Floats) -> Floats:
         """Return, for each level, the order that minimises level²·variance + time."""
@@ -309,7 +328,8 @@ class _Market:
         return np.where(self.counted, order + (self.room - order[self.counted].sum()), np.inf)
 
     def _jobs(self, order: Floats) -> Floats:
-        return np.asarray(np.maximum(self.prices.calls, np.ceil(order / self.prices.job_size)))
+        jobs = np.maximum(self.prices.calls, np.ceil(order / self.prices.job_size))
+        return np.where(order > 0, jobs, 0.0)
 
     def _times(self, orders: Floats) -> Floats:
         return self.prices.time(orders)  # type: ignore[arg-type]

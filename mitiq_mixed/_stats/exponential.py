@@ -4,6 +4,7 @@ At a given rate c the fit is linear, so only c is searched (variable projection)
 covers every rate, so it needs no starting guess, and it shows when the data leaves c open.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -11,8 +12,8 @@ import numpy as np
 from scipy.special import exprel, hyp1f1
 
 from mitiq_mixed._stats.decay import DecayModel
-from mitiq_mixed._stats.regression import Regression, require_levels, sites_to_weigh
-from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
+from mitiq_mixed._stats.regression import Regression, require_levels, sites_to_weigh, weighting_in
+from mitiq_mixed._stats.state import Data, Floats, Sites
 from mitiq_mixed._stats.strategy import Fit
 
 _STEEPEST = 30.0
@@ -60,12 +61,17 @@ class ExpModel:
         return 3 if self.asymptote is None else 2
 
     def weights(self, sites: Sites, data: Data) -> Floats:
-        """Return β at the fitted rate, or at a typical one if the data leaves the rate open."""
+        """Return the linearised β, which is 0 at a site with no value."""
+        return self.weighting(sites, data)(data.variance)
+
+    def weighting(self, sites: Sites, data: Data) -> Callable[[Floats], Floats]:
+        """Return β as a function of the variances, at the fitted rate or else a typical one."""
         used = sites_to_weigh(data)
-        require_levels(sites.noise[used], self.parameter_count, "This exponential")
+        noise = sites.noise[used]
+        require_levels(noise, self.parameter_count, "This exponential")
         rate = self._best_rate(sites, data) if data.measured.any() else None
-        rate = typical_rate(sites.noise[used]) if rate is None else rate
-        return self._regress(sites, data, used, rate)[0].weights(used)
+        basis = self._basis(noise, typical_rate(noise) if rate is None else rate)
+        return weighting_in(basis, sites, used)
 
     def fit(self, sites: Sites, data: Data) -> Fit:
         """Extrapolate from the sites that have a value.
@@ -80,16 +86,12 @@ class ExpModel:
         rate = self._best_rate(sites, data)
         if rate is None:
             return replace(posterior, warnings=(_UNDETERMINED, *posterior.warnings))
-        curve, basis = self._regress(sites, data, data.measured, rate)
+        basis = self._basis(sites.noise[data.measured], rate)
+        curve = Regression.through(basis, sites, data, self.asymptote or 0.0)
         return curve.conclude(*self._parameters(curve, basis), posterior)
 
-    def _regress(
-        self, sites: Sites, data: Data, used: Bools, rate: float
-    ) -> tuple[Regression, "_Tangent"]:
-        noise = sites.noise[used]
-        basis = _Tangent(rate, noise.min() if rate >= 0 else noise.max(), self.asymptote is None)
-        mean, variance = data.mean[used], data.variance[used]
-        return Regression.through(basis, noise, mean, variance, self.asymptote or 0.0), basis
+    def _basis(self, noise: Floats, rate: float) -> "_Tangent":
+        return _Tangent(rate, noise.min() if rate >= 0 else noise.max(), self.asymptote is None)
 
     def _best_rate(self, sites: Sites, data: Data) -> float | None:
         """Return the rate of least χ², or None if a fit at that rate would mislead."""
@@ -109,7 +111,7 @@ class ExpModel:
             fits_exactly = len(noise) > self.parameter_count and misfit < len(noise)
             return rate if fits_exactly or rate * noise.min() < np.log(_BLIND_GROWTH) else None
         # The linearised error is honest only if plausible rates give values that it covers.
-        weights = self._regress(sites, data, used, rate)[0].weights(used)[used]
+        weights = weighting_in(self._basis(noise, rate), sites, used)(data.variance)[used]
         reach = np.sqrt(_PLAUSIBLE * weights**2 @ profile.deviation**2)
         return rate if np.all(np.abs(values[plausible] - value) <= 2 * reach) else None
 

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from mitiq_mixed._stats import allocation
 from mitiq_mixed._stats.regression import FixedModel
 from mitiq_mixed._stats.state import Floats, Ints, State
 
-_MAX_REWEIGHTINGS = 40
+_MAX_REWEIGHTINGS = 8
+_QUICK_STEPS = 10
 _SETTLED = 5e-4
 """Reweighting stops when it takes less than this share off the variance."""
 
@@ -30,6 +32,15 @@ class Planner:
     model: FixedModel
     state: State
     max_logical_shots: int | None
+
+    @cached_property
+    def weighting(self) -> Callable[[Floats], Floats]:
+        """The model's weights, as a function of the sites' variances."""
+        data = self.state.data
+        if not data.asked.all():
+            # Until every site has been tried, plan as if none had a value.
+            data = replace(data, mean=np.full(len(data.mean), np.nan))
+        return self.model.weighting(self.state.sites, data)
 
     def smallest(self) -> Ints:
         """Return the smallest order that a run can start with."""
@@ -70,7 +81,7 @@ class Planner:
         return float(self._weights(shots, spread) ** 2 @ self._variances(shots, spread))
 
     def _reweigh(self, allocate: Callable[..., Ints], goal: float, spread: Floats) -> Ints:
-        """Choose shots for the weights and weights for the shots in turn. Each step gains."""
+        """Choose shots for the weights and weights for the shots in turn."""
         asked = self.state.data.asked
         # Start from equal shots, not from those so far: a site with few would stay neglected.
         weights = self._weights(np.full(len(asked), max(asked.max(), 1)), spread)
@@ -83,9 +94,14 @@ class Planner:
                 break  # The curve passes through every point, whatever the shots.
             shots = np.maximum(asked + order, 1)
             variances = self._variances(shots, spread)
-            previous, weights = weights, self._weights(shots, spread)
+            previous, weights = weights, self.weighting(variances)
             if weights**2 @ variances >= (1 - _SETTLED) * (previous**2 @ variances):
                 break
+            # Shots follow weights in proportion, which gives more steps at almost no cost.
+            ratio = (order > 0) * shots / np.maximum(np.abs(previous), 1e-12)
+            least = np.maximum(asked, self.state.prices.minimum)
+            for _ in range(_QUICK_STEPS):
+                weights = self._weights(np.maximum(ratio * np.abs(weights), least), spread)
         return order
 
     def _allocate(self, allocate: Callable[..., Ints], importance: Floats, goal: float) -> Ints:
@@ -98,15 +114,11 @@ class Planner:
             max_logical_shots=self.max_logical_shots,
         )
 
-    def _variances(self, shots: Ints, spread: Floats) -> Floats:
+    def _variances(self, shots: Ints | Floats, spread: Floats) -> Floats:
         return np.where(self.state.prices.exact, 0.0, spread**2 / shots)
 
-    def _weights(self, shots: Ints, spread: Floats) -> Floats:
-        data = self.state.data
-        # Until every site has been tried, plan as if none had a value.
-        mean = data.mean if data.asked.all() else np.full(len(shots), np.nan)
-        planned = replace(data, mean=mean, variance=self._variances(shots, spread))
-        return self.model.weights(self.state.sites, planned)
+    def _weights(self, shots: Ints | Floats, spread: Floats) -> Floats:
+        return self.weighting(self._variances(shots, spread))
 
 
 class EqualPlanner(Planner):

@@ -1,13 +1,14 @@
 """Richardson extrapolation, and polynomials fitted by weighted least squares."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from mitiq_mixed._stats.decay import DecayModel
-from mitiq_mixed._stats.regression import Regression, require_levels, sites_to_weigh
-from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
+from mitiq_mixed._stats.regression import Regression, require_levels, sites_to_weigh, weighting_in
+from mitiq_mixed._stats.state import Data, Floats, Sites
 from mitiq_mixed._stats.strategy import Fit, FitError
 
 
@@ -30,9 +31,13 @@ class PolyModel:
         return 2 if self.order is None else self.order + 1
 
     def weights(self, sites: Sites, data: Data) -> Floats:
-        """Return β, as `FixedModel.weights` describes."""
+        """Return β, which is 0 at a site with no value."""
+        return self.weighting(sites, data)(data.variance)
+
+    def weighting(self, sites: Sites, data: Data) -> Callable[[Floats], Floats]:
+        """Return β as a function of the sites' variances."""
         used = sites_to_weigh(data)
-        return self._regress(sites, data, used)[0].weights(used)
+        return weighting_in(self._basis(sites.noise[used]), sites, used)
 
     def fit(self, sites: Sites, data: Data) -> Fit:
         """Extrapolate from the sites that have a value.
@@ -40,26 +45,24 @@ class PolyModel:
         Raises:
             FitError: If they are too few, or if Richardson is given two at the same noise.
         """
-        curve, basis = self._regress(sites, data, data.measured)
+        basis = self._basis(sites.noise[data.measured])
+        curve = Regression.through(basis, sites, data)
         powers = basis.powers()
         parameters = powers @ (curve.gain @ curve.mean)
         return curve.conclude(parameters, powers, DecayModel().fit(sites, data))
 
-    def _regress(self, sites: Sites, data: Data, used: Bools) -> tuple[Regression, "_Lagrange"]:
-        noise = sites.noise[used]
-        if self.order is None:
-            require_levels(noise, self.parameter_count, "Richardson extrapolation")
-            levels, counts = np.unique(noise, return_counts=True)
-            if counts.max() > 1:
-                raise FitError(
-                    f"Two points are at the same noise, {levels[counts.argmax()]:g}, so Richardson "
-                    "extrapolation cannot pass through both. Drop one, or fit a lower order."
-                )
-            basis = _Lagrange(noise)
-        else:
+    def _basis(self, noise: Floats) -> "_Lagrange":
+        if self.order is not None:
             require_levels(noise, self.parameter_count, f"A polynomial of order {self.order}")
-            basis = _Lagrange(_far_apart(noise, self.parameter_count))
-        return Regression.through(basis, noise, data.mean[used], data.variance[used]), basis
+            return _Lagrange(_far_apart(noise, self.parameter_count))
+        require_levels(noise, self.parameter_count, "Richardson extrapolation")
+        levels, counts = np.unique(noise, return_counts=True)
+        if counts.max() > 1:
+            raise FitError(
+                f"Two points are at the same noise, {levels[counts.argmax()]:g}, so Richardson "
+                "extrapolation cannot pass through both. Drop one, or fit a lower order."
+            )
+        return _Lagrange(noise)
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mitiq_mixed._stats.bounded import BoundedNormals
-from mitiq_mixed._stats.prior import Prior, covariance
+from mitiq_mixed._stats.prior import P, Prior, covariance
 from mitiq_mixed._stats.state import Data, Floats, Sites
 
 _JITTER = 1e-12
 """Variance added to each point, relative to its prior variance, so that exact data can be solved."""
 
-_NEGLIGIBLE = 1e-7
+_NEGLIGIBLE = 1e-6
 
 
 class Posterior:
@@ -25,7 +25,7 @@ class Posterior:
 
         gram = covariance(prior.power, self.rates, noise, noise)
         slopes = covariance(prior.power * self.rates**2, self.rates, noise, noise)
-        gram += slopes * prior.displacement[:, seen[:, None], seen]
+        gram += slopes * np.tensordot(prior.error_sizes, prior.errors[:, seen[:, None], seen], 1)
         diagonal = np.einsum("hii->hi", gram)
         diagonal += (
             self._shot_variance
@@ -50,16 +50,23 @@ class Posterior:
         self._power, self._whiten, self._residual, self._zero = (
             x[keep] for x in (prior.power, whiten, residual, zero)
         )
-        self._displacement, self._scatter, self._main_rate = (
-            prior.displacement[keep],
+        self._sizes, self._scatter, self._main_rate = (
+            prior.error_sizes[keep],
             prior.scatter[keep],
             prior.main_rate[keep],
         )
+        self._errors = prior.errors
+        self.debug = (log_weight, mean, variance)
         self._truth = truth = BoundedNormals(mean[keep], variance[keep], low, high)
         self._pull = (truth.mean - mean[keep]) / variance[keep]
         self._narrowing = (1 - truth.variance / variance[keep]) / variance[keep]
         self._kept = truth.variance / variance[keep]
 
+        self.chance = self.weight
+        for _ in range(2):
+            loss = truth.variance + (truth.mean - self.weight @ truth.mean) ** 2
+            self.weight = self.chance / (1 + loss / (P["robust"] * np.exp(self.chance @ np.log(loss))))
+            self.weight /= self.weight.sum()
         middle = self.weight @ truth.mean
         self.value = float(np.clip(self.centre + self.unit * middle, *bounds))
         self.error = self.unit * float(
@@ -67,7 +74,7 @@ class Posterior:
         )
 
     def quantiles(self) -> Floats:
-        return self.centre + self.unit * self._truth.quantiles(self.weight)
+        return self.centre + self.unit * self._truth.quantiles(self.chance)
 
     def std_error(self) -> float:
         offset = (self._truth.mean - self.weight @ self._truth.mean)[:, None]
@@ -98,12 +105,12 @@ class Posterior:
         noise, rates, weight = np.append(0.0, self._all), self.rates, self.weight
         slope_power = self._power * rates**2
         prior = covariance(weight[None] @ self._power, rates, noise, noise)[0]
-        slopes = covariance(slope_power, rates, self._all, self._all) * self._displacement
-        sites = np.arange(len(self._all))
-        slopes[:, sites, sites] += self._scatter
-        prior[1:, 1:] += np.tensordot(weight, slopes, 1)
+        slopes = covariance(self._sizes.T * weight @ slope_power, rates, self._all, self._all)
+        prior[1:, 1:] += np.sum(slopes * self._errors, axis=0) + np.diag(weight @ self._scatter)
         cross = covariance(self._power, rates, self._noise, noise)
-        cross[:, :, 1:] += slopes[:, self._seen]
+        slopes = covariance(slope_power, rates, self._noise, self._all)
+        cross[:, :, 1:] += slopes * np.tensordot(self._sizes, self._errors[:, self._seen], 1)
+        cross[:, np.arange(len(self._seen)), self._seen + 1] += self._scatter[:, self._seen]
         cross = self._whiten @ cross
         link = self._power @ np.exp(-np.outer(rates, noise)) - np.einsum(
             "hi,hij->hj", self._zero, cross

@@ -10,6 +10,9 @@ from scipy.special import ndtr, ndtri
 from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
 from mitiq_mixed._stats.strategy import Z_SCORES, Fit, FitError, Model
 
+Basis = Callable[[Floats], Floats]
+"""Maps noise levels to a matrix with one column for each function."""
+
 
 class FixedModel(Model, Protocol):
     """A model of fixed form, whose estimate is Σβ·mean, exactly or once linearised."""
@@ -27,9 +30,12 @@ class FixedModel(Model, Protocol):
         """The value at infinite noise, if the model is given one."""
 
     def weights(self, sites: Sites, data: Data) -> Floats:
-        """Return β, which is 0 at a site with no value.
+        """Return β, which is 0 at a site with no value."""
 
-        If no site has a value, return the β to plan with: all sites count, at `data.variance`.
+    def weighting(self, sites: Sites, data: Data) -> Callable[[Floats], Floats]:
+        """Return β as a function of the sites' variances, for planning.
+
+        If no site has a value yet, all of them count.
         """
 
 
@@ -38,60 +44,31 @@ class Regression:
     """A fitted sum of basis functions. It is a `Curve`.
 
     Attributes:
-        basis: Maps noise levels to a matrix with one column for each function.
+        basis: The functions.
         gain: Maps the points' values to the functions' coefficients.
         mean: The points' values, less `offset`.
         variance: Their variances, NaN where unknown.
         offset: A known constant that is added to the sum.
     """
 
-    basis: Callable[[Floats], Floats]
+    basis: Basis
     gain: Floats
     mean: Floats
     variance: Floats
     offset: float
 
     @classmethod
-    def through(
-        cls,
-        basis: Callable[[Floats], Floats],
-        noise: Floats,
-        mean: Floats,
-        variance: Floats,
-        offset: float = 0.0,
-    ) -> "Regression":
-        """Fit by inverse variance, or with equal weights if a variance is unknown.
-
-        Exact points have the limit of an infinite weight: they are fitted first, and the noisy
-        ones settle only what that leaves open.
-        """
-        design = basis(noise)
-        size = np.abs(design).max(axis=0)
-        design = design / size
-        exact = variance == 0
-        gain = np.zeros(design.T.shape)
-        free = np.eye(len(size))
-        if exact.any():
-            rank = min(len(np.unique(noise[exact])), len(size))
-            left, singular, right = np.linalg.svd(design[exact])
-            gain[:, exact] = right[:rank].T / singular[:rank] @ left[:, :rank].T
-            free = right[rank:].T
-        if free.size:
-            noisy = free @ _weighted_inverse(design[~exact] @ free, variance[~exact])
-            gain -= noisy @ design[~exact] @ gain
-            gain[:, ~exact] = noisy
-        return cls(basis, gain / size[:, None], mean - offset, variance, offset)
+    def through(cls, basis: Basis, sites: Sites, data: Data, offset: float = 0.0) -> "Regression":
+        """Fit the sites that have a value."""
+        used = data.measured
+        noise, variance = sites.noise[used], data.variance[used]
+        gain = _gain(basis(noise), noise, variance)
+        return cls(basis, gain, data.mean[used] - offset, variance, offset)
 
     def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
         """Return the response at each noise, and its shot noise, NaN if that is unknown."""
         weights = self.basis(np.asarray(noise, dtype=float)) @ self.gain
         return self.offset + weights @ self.mean, np.sqrt(weights**2 @ self.variance)
-
-    def weights(self, used: Bools) -> Floats:
-        """Return each site's weight at zero noise, given which sites were fitted."""
-        weights = np.zeros(len(used))
-        weights[used] = self.basis(np.zeros(1))[0] @ self.gain
-        return weights
 
     def conclude(self, parameters: Floats, jacobian: Floats, posterior: Fit) -> Fit:
         """Return the fit at zero noise, with an error that covers its bias too.
@@ -121,8 +98,21 @@ class Regression:
         )
 
 
+def weighting_in(basis: Basis, sites: Sites, used: Bools) -> Callable[[Floats], Floats]:
+    """Return the weights at zero noise of a fit to the `used` sites, given all sites' variances."""
+    noise = sites.noise[used]
+    design, at_zero = basis(noise), basis(np.zeros(1))[0]
+
+    def weights(variance: Floats) -> Floats:
+        weights = np.zeros(len(used))
+        weights[used] = at_zero @ _gain(design, noise, variance[used])
+        return weights
+
+    return weights
+
+
 def sites_to_weigh(data: Data) -> Bools:
-    """Return the sites that `FixedModel.weights` counts."""
+    """Return the sites that `FixedModel.weighting` counts."""
     return data.measured if data.measured.any() else ~data.measured
 
 
@@ -135,10 +125,32 @@ def require_levels(noise: Floats, count: int, model: str) -> None:
         )
 
 
-def _weighted_inverse(design: Floats, variance: Floats) -> Floats:
-    """Return the matrix that maps values to their weighted least-squares coefficients."""
+def _gain(design: Floats, noise: Floats, variance: Floats) -> Floats:
+    """Return the matrix that maps the points' values to their least-squares coefficients.
+
+    Points weigh by inverse variance, or equally if a variance is unknown. Exact points have the
+    limit of an infinite weight: they are fitted first, and the others settle what that leaves open.
+    """
     if len(design) == design.shape[1]:
         return np.asarray(np.linalg.inv(design))
+    exact = variance == 0
+    if not exact.any():
+        return _weighted_inverse(design, variance)
+    size = np.abs(design).max(axis=0)
+    design = design / size
+    rank = min(len(np.unique(noise[exact])), len(size))
+    left, singular, right = np.linalg.svd(design[exact])
+    gain = np.zeros(design.T.shape)
+    gain[:, exact] = right[:rank].T / singular[:rank] @ left[:, :rank].T
+    if rank < len(size):
+        free = right[rank:].T
+        noisy = free @ _weighted_inverse(design[~exact] @ free, variance[~exact])
+        gain -= noisy @ design[~exact] @ gain
+        gain[:, ~exact] = noisy
+    return np.asarray(gain / size[:, None])
+
+
+def _weighted_inverse(design: Floats, variance: Floats) -> Floats:
     root = np.ones(len(design)) if np.isnan(variance).any() else variance**-0.5
     # With the heaviest rows first, QR stays accurate however much the weights differ.
     rows = np.argsort(-root)

@@ -26,7 +26,7 @@ _ROUGH_SAMPLE = 32
 _GOOD_SAMPLE = 200
 """Shots that give a rough idea of a spread, and a good one."""
 
-_ODD_SHOTS = 8
+_ODD_SHOTS = 2
 """Shots that a sample may lack by bad luck. Each adds the largest σ² seen to its sum of squares."""
 
 _PATIENCE = 10_000
@@ -177,7 +177,7 @@ class TargetRounds(Rounds):
 
     def _last_round(self, hedged: Floats) -> Ints:
         data, planner = self.data, self.planner
-        squares = self.model.weights(self.state.sites, data) ** 2
+        squares = planner.weighting(data.variance) ** 2
         expected = np.where(self.noisy, data.spread**2 / data.asked, 0.0)
         if squares @ expected < (self.target / 2) ** 2:
             # If the error is still too large, drift is to blame, and buying more might never end.

@@ -3,18 +3,12 @@ import re
 
 import numpy as np
 import pytest
+from fixed_designs import make_prices
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from mitiq_mixed._stats.allocation import budget_too_small, reach, spend
-from mitiq_mixed._stats.state import Prices
-
-
-def make_prices(per_shot, **changes):
-    defaults = {"per_job": 0.0, "circuits": 1, "calls": 1, "job_size": np.inf}
-    defaults |= {"step": 1, "minimum": 1, "exact": False, "per_shot": per_shot}
-    return Prices(**{k: np.full(len(per_shot), changes.get(k, v)) for k, v in defaults.items()})
 
 
 def limits(size, asked=0, logical=False, cap=None):

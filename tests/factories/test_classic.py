@@ -1,0 +1,306 @@
+import math
+import pickle
+
+import cirq
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import toy
+from mitiq import zne
+from mitiq.zne.inference import ExtrapolationError, ExtrapolationWarning, Factory
+from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global, insert_id_layers
+
+from mitiq_mixed import (
+    DualExecutor,
+    Estimate,
+    MixedExpFactory,
+    MixedFactory,
+    MixedPolyFactory,
+    MixedRichardsonFactory,
+    Mode,
+    Point,
+)
+
+
+def run(factory, device, **options):
+    zne.execute_with_zne(toy.CIRCUIT, device, factory=factory, **options)
+    return factory.result
+
+
+def test_the_papers_design_on_its_exact_ising_values():
+    values = {"logical": {1: -0.436440}, "physical": {1: -0.269239, 3: -0.080024}}
+    modes = {
+        name: Mode(lambda c, name=name: values[name][toy.scale_of(c)], noise=noise, shot_time=1)
+        for name, noise in [("logical", 0.216), ("physical", 2.16)]
+    }
+    result = run(MixedRichardsonFactory([1], [1, 3]), DualExecutor(**modes))
+    assert result.value == pytest.approx(-0.45816, abs=5e-6)
+
+
+@pytest.mark.parametrize("mode", ["logical", "physical"])
+@pytest.mark.parametrize(
+    ("ours", "mitiqs", "options", "tolerance"),
+    [
+        (MixedRichardsonFactory, zne.RichardsonFactory, {}, 1e-9),
+        (MixedPolyFactory, zne.PolyFactory, {"order": 1}, 1e-9),
+        (MixedPolyFactory, zne.PolyFactory, {"order": 2}, 1e-9),
+        (MixedExpFactory, zne.ExpFactory, {}, 1e-6),
+        (MixedExpFactory, zne.ExpFactory, {"asymptote": 0.2}, 1e-6),
+    ],
+)
+def test_one_mode_agrees_with_mitiq(mode, ours, mitiqs, options, tolerance):
+    def executor(circuit, shots=1) -> float:
+        return 0.2 + 0.7 * math.exp(-0.3 * toy.scale_of(circuit))
+
+    scales = [1, 2, 3, 5]
+    lists = (scales, []) if mode == "logical" else ([], scales)
+    result = run(
+        ours(*lists, **options, shots=100), toy.device(lambda _: executor, shot_variance=1)
+    )
+    expected = zne.execute_with_zne(toy.CIRCUIT, executor, factory=mitiqs(scales, **options))
+    assert result.value == pytest.approx(expected, abs=tolerance)
+
+
+@pytest.mark.parametrize("scale_noise", [fold_all, fold_gates_at_random, fold_global])
+def test_every_door_of_mitiq_gives_the_same_value(scale_noise):
+    device, _ = toy.exact_device()
+    options = {
+        "factory": MixedRichardsonFactory([1], [1, 3], budget=99),
+        "scale_noise": scale_noise,
+    }
+    values = [
+        zne.execute_with_zne(toy.CIRCUIT, device, **options, num_to_average=2),
+        zne.mitigate_executor(device, **options)(toy.CIRCUIT),
+        zne.zne_decorator(**options)(device)(toy.CIRCUIT),
+    ]
+    assert values == pytest.approx([toy.PAPER_VALUE] * 3)
+
+
+def test_other_scaling_is_taken_at_its_word():
+    def make(name):
+        return lambda circuit: toy.response(toy.NOISE[name] * len(circuit) / len(toy.CIRCUIT))
+
+    factory = MixedRichardsonFactory([1], [1, 3])
+    result = run(factory, toy.device(make), scale_noise=insert_id_layers)
+    assert result.value == pytest.approx(toy.PAPER_VALUE)
+
+
+def test_the_fit_is_at_the_realised_scale():
+    circuit = cirq.Circuit([cirq.X(cirq.q(0))] * 3)
+    device = toy.device(lambda _: lambda folded: 1 - 0.01 * len(folded))
+    factory = MixedRichardsonFactory([], [1.2, 2])
+    value = zne.execute_with_zne(circuit, device, factory=factory, scale_noise=fold_global)
+    assert [point.scale for point in factory.points] == pytest.approx([1, 7 / 3])
+    assert value == pytest.approx(1)
+    with pytest.raises(ValueError, match="same noise"):
+        MixedRichardsonFactory([], [1, 1.2]).plan(circuit, device, scale_noise=fold_global)
+
+
+def test_offsets_and_noise_functions_place_the_points():
+    device, _ = toy.exact_device(noise_offset=0.05, noise=lambda c: toy.scale_of(c) ** 2)
+    result = run(MixedRichardsonFactory([1], [5, 3], shots=[10, 20, 30]), device)
+    assert [(p.mode, p.noise, p.shots) for p in result.points] == [
+        ("logical", 1.05, 10),
+        ("physical", 25.05, 20),
+        ("physical", 9.05, 30),
+    ]
+
+
+def test_shots_follow_the_papers_optimum():
+    device, calls = toy.exact_device()
+    result = run(MixedRichardsonFactory([1], [1, 3], budget=1e5), device)
+    weights = np.abs([toy.lagrange_at_zero(toy.PAPER_NOISE, unit) for unit in np.eye(3)])
+    spread = np.sqrt([1 - toy.response(noise) ** 2 for noise in toy.PAPER_NOISE])
+    best = weights * spread @ np.sqrt([1, 0.01, 0.03]) / math.sqrt(1e5)
+    assert result.std_error == pytest.approx(best, rel=0.005)
+    assert sum(point.shots for point in result.points) == sum(shots for *_, shots in calls)
+
+
+def bare_floats(seed):
+    rng = np.random.default_rng(seed)
+
+    def make(name):
+        return lambda circuit, shots: toy.draw(
+            rng, toy.response(toy.NOISE[name] * toy.scale_of(circuit)), shots
+        )
+
+    return toy.device(make)
+
+
+@pytest.mark.parametrize(
+    ("make", "limit", "runs"),
+    [
+        (lambda seed: toy.sampled_device(seed)[0], {"budget": 3000}, 1000),
+        (bare_floats, {"shots": 999}, 400),
+    ],
+)
+def test_std_error_matches_the_scatter(make, limit, runs):
+    factory = MixedRichardsonFactory([1], [1, 3], **limit)
+    results = [run(factory, make(seed)) for seed in range(runs)]
+    scatter = np.std([result.value for result in results])
+    assert np.mean([result.std_error for result in results]) == pytest.approx(scatter, rel=0.1)
+    assert np.mean([r.interval()[0] <= 1 <= r.interval()[1] for r in results]) > 0.92
+
+
+def test_a_pilot_without_variance_neither_starves_nor_claims_zero_error():
+    def make(name):
+        return toy.Exact(name) if name == "physical" else lambda c, shots: Estimate(1.0, 0.0)
+
+    anchor = run(MixedRichardsonFactory([1], [1, 3], budget=1000), toy.device(make)).points[0]
+    assert anchor.shots > 300
+    assert anchor.std_error > 1 / anchor.shots
+
+
+def test_a_target_is_met():
+    result = run(MixedRichardsonFactory([1], [1, 3], target_error=0.003), toy.sampled_device(1)[0])
+    assert 0.0025 < result.std_error <= 0.003
+
+
+@pytest.mark.parametrize(
+    "factory",
+    [
+        MixedRichardsonFactory([1], [1, 3], budget=1e4),
+        MixedPolyFactory([1], [1, 3, 5], 2, budget=1e4),
+        MixedExpFactory([1], [1, 3], asymptote=0, budget=1e4),
+        MixedFactory(budget=1e4),
+    ],
+    ids=repr,
+)
+def test_mitiqs_getters_and_plots_survive_pickling(factory):
+    result = run(factory, toy.device(lambda name: lambda c, shots: toy.Exact(name)(c, shots)))
+    factory = pickle.loads(pickle.dumps(factory))
+    assert isinstance(factory, Factory)
+    assert factory.result == result
+    assert factory.get_scale_factors()[0] == pytest.approx(0.1)
+    assert factory.get_expectation_values() == [point.value for point in result.points]
+    assert factory.get_zero_noise_limit() == result.value
+    assert factory.get_zero_noise_limit_error() == result.error
+    assert factory.get_extrapolation_curve()(0) == pytest.approx(result.value)
+    parameters = len(factory.get_optimal_parameters())
+    assert factory.get_parameters_covariance().shape == (parameters, parameters)
+    assert len(factory.plot_fit().axes[0].lines) == 2
+    plt.close("all")
+    with pytest.raises(ValueError, match="no data"):
+        factory.reset().get_zero_noise_limit()
+
+
+def test_mitiqs_models_apply_to_the_mixed_data():
+    factory = MixedRichardsonFactory([1], [1, 3], shots=100)
+    run(factory, toy.exact_device()[0])
+    data = factory.get_scale_factors(), factory.get_expectation_values()
+    value = zne.combine_results(*data, zne.RichardsonFactory.extrapolate)
+    assert value == pytest.approx(toy.PAPER_VALUE)
+
+
+def test_combine_repeats_a_run():
+    result = run(MixedPolyFactory([1], [1, 3, 5], 2, budget=1e4), toy.sampled_device(2)[0])
+    again = MixedPolyFactory.combine(result.points, order=2)
+    for name in ("value", "std_error", "error", "runtime"):
+        assert getattr(again, name) == pytest.approx(getattr(result, name), rel=1e-3)
+
+
+def test_pushed_values_are_reduced():
+    factory = MixedRichardsonFactory([1], [1])
+    factory.push({"scale_factor": 0.5}, 0.9).push({"scale_factor": 2}, 0.6)
+    assert factory.reduce() == pytest.approx(1)
+
+
+def test_a_vanished_signal_gives_no_wild_value():
+    points = [
+        Point("physical", s, s, v, 0.01, 10**4) for s, v in [(1, 0.2), (2, 0.002), (3, 0.001)]
+    ]
+    with pytest.warns(ExtrapolationWarning):
+        result = MixedExpFactory.combine(points, asymptote=0)
+    assert abs(result.value) < 3
+    assert result.error > 0.2
+
+
+def test_a_failed_fit_keeps_the_points():
+    def make(name):
+        return toy.Exact(name) if name == "logical" else lambda c, shots: Estimate(0, 0, shots=0)
+
+    factory = MixedExpFactory([1, 3], [3], shots=100)
+    with pytest.raises(ExtrapolationError, match=r"factory\.points"):
+        run(factory, toy.device(make))
+    assert MixedExpFactory.combine(factory.points, asymptote=0).value == pytest.approx(1)
+
+
+def test_the_plan_calls_no_executor_and_foretells_the_run():
+    device, calls = toy.exact_device(shot_variance=0.5)
+    factory = MixedRichardsonFactory([1], [1, 3], budget=1000)
+    plan = factory.plan(toy.CIRCUIT, device)
+    assert not calls
+    assert f"{plan.points[0].shots:,}" in str(plan)
+    result = run(factory, device)
+    assert [point.shots for point in plan.points] == [point.shots for point in result.points]
+    assert plan.runtime == pytest.approx(result.runtime)
+
+
+@pytest.mark.parametrize(
+    ("build", "named"),
+    [
+        (lambda: MixedRichardsonFactory([0.5], [1]), "logical_scales"),
+        (lambda: MixedRichardsonFactory([1], [math.nan]), "physical_scales"),
+        (lambda: MixedRichardsonFactory(1, [1, 3]), "logical_scales"),
+        (lambda: MixedRichardsonFactory([1], [3, 3.0]), "physical_scales"),
+        (lambda: MixedRichardsonFactory([1], []), "at least 2 points"),
+        (lambda: MixedRichardsonFactory([], range(1, 999)), "at most 200"),
+        (lambda: MixedPolyFactory([1], [1], 2), "at least 3 points"),
+        (lambda: MixedPolyFactory([1], [1], -1), "order"),
+        (lambda: MixedExpFactory([1], [1]), "at least 3 points"),
+        (lambda: MixedExpFactory([1], [1], asymptote=math.nan), "asymptote"),
+        (lambda: MixedRichardsonFactory([1], [1], budget=0), "budget"),
+        (lambda: MixedRichardsonFactory([1], [1], budget=math.inf), "budget"),
+        (lambda: MixedRichardsonFactory([1], [1], target_error=-1), "target_error"),
+        (lambda: MixedRichardsonFactory([1], [1], shots=0), "shots"),
+        (lambda: MixedRichardsonFactory([1], [1], shots=[9]), "shots"),
+        (lambda: MixedRichardsonFactory([1], [1], shots=9, budget=9), "`budget` and `shots`"),
+        (lambda: MixedRichardsonFactory([1], [1], shots=9, max_logical_shots=8), "max_logical"),
+        (lambda: MixedRichardsonFactory([1], [1], allocation="best"), "allocation"),
+        (lambda: MixedRichardsonFactory([1], [1], pool=4), "pool"),
+        (lambda: MixedRichardsonFactory([1], [1], progress="yes"), "progress"),
+        (lambda: MixedRichardsonFactory([1], [1], checkpoint=3), "checkpoint"),
+        (lambda: MixedRichardsonFactory([1], [1], shot_list=[1, 2]), "shot_list"),
+        (lambda: MixedRichardsonFactory.combine([(1, 0.5)]), "points"),
+        (lambda: MixedRichardsonFactory.combine([Point("logical", 1, 1, 0.5)]), "points"),
+        (lambda: MixedFactory(), "budget"),
+        (lambda: MixedFactory(budget=1, bounds=(1, -1)), "bounds"),
+        (lambda: MixedFactory(budget=1, bounds=(0, 1), asymptote=2), "asymptote"),
+        (lambda: MixedFactory(budget=1, only="both"), "only"),
+    ],
+)
+def test_bad_arguments_are_named(build, named):
+    with pytest.raises((ValueError, TypeError), match=named):
+        build()
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"noise": 1.0}, "same noise"),
+        ({"max_scale": 2}, "max_scale"),
+        ({"noise": lambda circuit: math.nan}, "noise"),
+        ({"shot_time": 1e-12, "max_shots_per_job": 10}, "limit"),
+    ],
+)
+def test_a_bad_layout_is_refused_before_any_call(options, named):
+    device, calls = toy.exact_device(**options)
+    with pytest.raises(ValueError, match=named):
+        run(MixedRichardsonFactory([1], [1, 3], budget=100), device)
+    assert not calls
+
+
+def test_a_plain_executor_is_refused():
+    with pytest.raises(TypeError, match=r"DualExecutor\(logical"):
+        run(MixedRichardsonFactory([1], [1, 3]), lambda circuit: 1.0)
+
+
+def test_nearly_coincident_points_warn():
+    with pytest.warns(ExtrapolationWarning, match="nearly coincide"):
+        MixedRichardsonFactory([1], [1], shots=9).plan(
+            toy.CIRCUIT,
+            DualExecutor(
+                logical=Mode(toy.Exact("logical"), noise=0.99, shot_time=1),
+                physical=Mode(toy.Exact("physical"), noise=1, shot_time=1),
+            ),
+        )

@@ -1,0 +1,85 @@
+"""Sites, data and simulated runs for the tests of fixed designs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mitiq_mixed._stats.state import Data, Prices, Sites, State
+
+PAPER_NOISE = (0.1, 1.0, 3.0)
+
+
+def make_prices(per_shot, **changes):
+    defaults = {"per_job": 0.0, "circuits": 1, "calls": 1, "job_size": np.inf}
+    defaults |= {"step": 1, "minimum": 1, "exact": False, "per_shot": per_shot}
+    return Prices(**{k: np.full(len(per_shot), changes.get(k, v)) for k, v in defaults.items()})
+
+
+def make_sites(noise, gain_error=0.0):
+    """Return sites that are logical below noise 1, with γ = 0.1."""
+    noise = np.array(noise, dtype=float)
+    logical = noise < 1
+    scale = np.where(logical, noise / 0.1, noise)
+    return Sites(logical, scale, noise, gain_error * noise * logical, 0 * noise)
+
+
+def make_data(mean, variance):
+    """Return the data of shots that each have a spread of 1."""
+    mean, variance = np.array(mean, dtype=float), np.full(len(mean), variance, dtype=float)
+    asked = np.ceil(1 / np.where(variance > 0, variance, 1)).astype(np.int64)
+    spread = np.where(np.isnan(variance), np.nan, 1.0)
+    return Data(asked, mean, variance, spread, ~np.isnan(variance))
+
+
+@dataclass
+class Run:
+    """A device whose shots are ±`unit` with the given means, and what has been bought from it."""
+
+    noise: tuple
+    prices: Prices
+    truth: np.ndarray
+    seed: int = 0
+    unit: float = 1.0
+    acceptance: float | tuple = 1.0
+    stated: bool = False
+
+    def __post_init__(self):
+        self.rng, self.sites = np.random.default_rng(self.seed), make_sites(self.noise)
+        self.asked, self.kept, self.ups = np.zeros((3, len(self.noise)), dtype=np.int64)
+        self.truth, self.spent, self.orders = np.array(self.truth), 0.0, []
+
+    @property
+    def state(self):
+        kept, exact = np.where(self.kept > 0, self.kept, np.nan), self.prices.exact
+        mean = np.where(exact & (self.asked > 0), self.truth, 2 * self.ups / kept - 1)
+        single = np.maximum((1 - mean**2) * kept / np.maximum(kept - 1, 1), 4 / (kept + 2))
+        if self.stated:
+            single = 1 - self.truth**2
+        known = ~np.isnan(single)
+        acceptance = (self.kept + 0.5) / (self.asked + 0.5)
+        spread = np.where(known, self.unit * np.sqrt(single / acceptance), 1.0)
+        variance = np.where(exact, 0.0, self.unit**2 * single / kept)
+        data = Data(self.asked.copy(), self.unit * mean, variance, spread, known | exact)
+        return State(self.sites, self.prices, data, self.spent)
+
+    def finish(self, strategy, observe=lambda data: None):
+        """Place orders until there are none, checking each, and return the last state.
+
+        `observe` sees the data before each round, and may return fields to change in it.
+        """
+        while True:
+            state = self.state
+            state = replace(state, data=replace(state.data, **observe(state.data) or {}))
+            order = strategy.next_shots(state)
+            if not order.any():
+                return state
+            assert order.dtype == np.int64
+            assert np.all((order == 0) | (order >= self.prices.minimum))
+            assert not np.any(order % self.prices.step)
+            self.orders.append(order)
+            assert len(self.orders) < 30
+            self.spent += self.prices.time(order).sum()
+            kept = self.rng.binomial(order, self.acceptance)
+            self.asked += order
+            self.kept += kept
+            self.ups += self.rng.binomial(kept, (1 + self.truth) / 2)

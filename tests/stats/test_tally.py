@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mitiq_mixed._stats.shares import top_up
+from mitiq_mixed._stats.tally import Tally
+
+jobs = st.lists(st.tuples(st.integers(1, 10**6), st.floats(-1e3, 1e3)), min_size=2, max_size=8)
+
+
+def total(sized_means):
+    return sum((Tally.of_job(n, n, mean, None) for n, mean in sized_means), Tally())
+
+
+@given(jobs, st.randoms())
+def test_order_changes_no_bit(sized_means, random):
+    assert total(random.sample(sized_means, len(sized_means))) == total(sized_means)
+
+
+@given(jobs)
+def test_mean_and_scatter_match_numpy(sized_means):
+    sizes, means = np.array(sized_means).T
+    centre = np.average(means, weights=sizes)
+    assert total(sized_means).mean == pytest.approx(centre, abs=1e-9)
+    assert total(sized_means).scatter == pytest.approx(sizes @ (means - centre) ** 2, 1e-9, 1e-9)
+
+
+def test_a_small_variance_survives_a_large_mean():
+    assert total([(1, 1e12 - 0.25), (1, 1e12 + 0.25)]).shot_variance == 0.125
+
+
+@given(
+    st.lists(st.tuples(st.floats(1e-3, 1e3), st.integers(0, 1000)), min_size=1, max_size=9),
+    st.integers(0, 10**12),
+    st.integers(1, 4),
+)
+def test_shares_add_up_and_starve_nobody(groups, spare, minimum):
+    weights, have = np.array(groups).T
+    shares = top_up(spare + minimum * len(groups), weights, have, minimum)
+    assert shares.sum() == spare + minimum * len(groups)
+    assert shares.min() >= minimum

@@ -1,0 +1,116 @@
+import dataclasses
+import json
+import pickle
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import toy
+from mitiq import zne
+
+from mitiq_mixed import MixedFactory, MixedResult, MixedRichardsonFactory, Point
+
+SAMPLES = Path(__file__).with_name("samples")
+
+
+@pytest.fixture(scope="module")
+def result():
+    factory = MixedFactory(budget=1e4)
+    zne.execute_with_zne(toy.CIRCUIT, toy.sampled_device(0)[0], factory=factory)
+    return factory.result
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "result.json"
+
+
+def test_a_result_is_a_frozen_value(result):
+    assert pickle.loads(pickle.dumps(result)) == result
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.value = 0
+
+
+def test_intervals_are_gaussian_for_a_known_variance():
+    points = [Point("logical", 1, 0.1, 0.9, 0.01, 10**4), Point("physical", 1, 1, 0.5, 0.01, 10**4)]
+    result = MixedRichardsonFactory.combine(points)
+    for confidence, score in [(0.682689492, 1), (0.95, 1.959964), (0.999999426697, 5)]:
+        expected = (result.value - score * result.error, result.value + score * result.error)
+        assert result.interval(confidence) == pytest.approx(expected, rel=1e-5)
+    with pytest.raises(ValueError, match=r"pass 0\.95"):
+        result.interval(95)
+
+
+def test_a_result_shows_its_points(result):
+    shots = f"{result.points[0].shots:,}"
+    assert shots in str(result)
+    assert shots in result._repr_html_()
+    assert pd.DataFrame(result.points)["runtime"].sum() == pytest.approx(result.runtime)
+
+
+@pytest.mark.parametrize(
+    "rewrite",
+    [
+        str.encode,
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.replace("\n", "\r\n\r\n").encode("utf-16"),
+        lambda text: text.encode("utf-16-be"),
+        lambda text: json.dumps(json.loads(text), sort_keys=True, ensure_ascii=False).encode(),
+    ],
+)
+def test_saving_loses_nothing(result, path, rewrite):
+    result.save(path)
+    path.write_bytes(rewrite(path.read_text()))
+    assert MixedResult.load(path) == result
+    assert [file.name for file in path.parent.iterdir()] == [path.name]
+
+
+def test_unknown_shot_noise_is_saved_as_null(path):
+    result = MixedRichardsonFactory.combine([Point("physical", s, s, 1 - s / 10) for s in (1, 3)])
+    result.save(str(path))
+    assert json.loads(path.read_text())["std_error"] is None
+    assert MixedResult.load(str(path)) == result
+
+
+def test_a_failed_save_leaves_the_old_file(result, path):
+    result.save(path)
+    with pytest.raises(ValueError, match="JSON"):
+        dataclasses.replace(result, value=float("nan")).save(path)
+    assert MixedResult.load(path) == result
+
+
+def test_a_checkpoint_is_neither_overwritten_nor_loaded(result, path):
+    path.write_bytes((SAMPLES / "checkpoint-v1.jsonl").read_bytes())
+    for act in (result.save, MixedResult.load):
+        with pytest.raises(ValueError, match="is a checkpoint"):
+            act(path)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda text: "", "damaged"),
+        (lambda text: text[:-40], "damaged"),
+        (lambda text: "[1, 2]", "not a mitiq_mixed result"),
+        (lambda text: "[" * 10**5, "nesting"),
+        (lambda text: text.replace('"version": 1', '"version": 2'), "Upgrade"),
+        (lambda text: text.replace('"error"', '"fault"'), "lacks the key 'error'"),
+        (lambda text: text.replace('"error"', '"value"'), "twice"),
+        (lambda text: text.replace('"scale": 1.0', '"scale": NaN'), "NaN"),
+        (lambda text: text.replace('"scale": 1.0', '"scale": "1"'), "`scale`"),
+    ],
+)
+def test_a_bad_file_is_named(result, path, spoil, cause):
+    result.save(path)
+    path.write_text(spoil(path.read_text()))
+    with pytest.raises(ValueError, match=f"{path}.*{cause}"):
+        MixedResult.load(path)
+
+
+def test_a_result_of_version_1_opens_whole(path):
+    sample = SAMPLES / "result-v1.json"
+    result = MixedResult.load(sample)
+    assert result.value == pytest.approx(toy.PAPER_VALUE)
+    assert result.interval()[1] == pytest.approx(result.value + 1.959964 * result.error)
+    result.save(path)
+    assert json.loads(path.read_text()) == json.loads(sample.read_text())

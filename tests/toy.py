@@ -1,0 +1,103 @@
+"""A device with a closed form: the mean of a ±1 shot is exp(−λ/2), so the true value is 1."""
+
+import math
+from dataclasses import dataclass, field
+
+import cirq
+import numpy as np
+
+from mitiq_mixed import DualExecutor, Estimate, Mode
+
+CIRCUIT = cirq.Circuit([cirq.X(cirq.q(0))] * 10)
+NOISE = {"logical": 0.1, "physical": 1.0}
+SHOT_TIME = {"logical": 1.0, "physical": 0.01}
+
+
+def scale_of(circuit):
+    return sum(not cirq.is_measurement(op) for op in circuit.all_operations()) / 10
+
+
+def response(noise):
+    return math.exp(-noise / 2)
+
+
+@dataclass
+class Exact:
+    """Returns the exact mean with the standard error that so many shots would have."""
+
+    mode: str
+    calls: list = field(default_factory=list)
+
+    def __call__(self, circuit, shots) -> Estimate:
+        self.calls.append((self.mode, scale_of(circuit), shots))
+        mean = response(NOISE[self.mode] * scale_of(circuit))
+        return Estimate(mean, math.sqrt((1 - mean**2) / shots))
+
+
+@dataclass
+class Sampled:
+    """Draws real ±1 shots."""
+
+    mode: str
+    rng: np.random.Generator
+    calls: list = field(default_factory=list)
+
+    def __call__(self, circuit, shots) -> Estimate:
+        self.calls.append((self.mode, scale_of(circuit), shots))
+        mean = draw(self.rng, response(NOISE[self.mode] * scale_of(circuit)), shots)
+        return Estimate(mean, math.sqrt((1 - mean**2) / max(shots - 1, 1)))
+
+
+def draw(rng, mean, shots):
+    return 2 * rng.binomial(shots, (1 + mean) / 2) / shots - 1
+
+
+def device(make, **options):
+    """Return the device whose executor in each mode is `make(mode)`."""
+    return DualExecutor(
+        **{
+            name: Mode(make(name), **{"noise": NOISE[name], "shot_time": SHOT_TIME[name]} | options)
+            for name in NOISE
+        }
+    )
+
+
+def exact_device(**options):
+    """Return a deterministic device, and the list of its calls."""
+    calls = []
+    return device(lambda name: Exact(name, calls), **options), calls
+
+
+def sampled_device(seed, **options):
+    """Return a device with shot noise, and the list of its calls."""
+    calls, rng = [], np.random.default_rng(seed)
+    return device(lambda name: Sampled(name, rng, calls), **options), calls
+
+
+def cost(calls, job_overhead=0.0, shot_overhead=0.0):
+    return math.fsum(
+        job_overhead + shots * (shot_overhead + scale * SHOT_TIME[mode])
+        for mode, scale, shots in calls
+    )
+
+
+def lagrange_at_zero(xs, ys):
+    return sum(
+        y * math.prod(b / (b - a) for b in xs if b != a) for a, y in zip(xs, ys, strict=True)
+    )
+
+
+PAPER_NOISE = (0.1, 1.0, 3.0)
+PAPER_VALUE = lagrange_at_zero(PAPER_NOISE, [response(noise) for noise in PAPER_NOISE])
+"""What Richardson on logical scale 1 and physical scales 1 and 3 gives without shot noise."""
+
+
+GENERATOR = np.random.default_rng(3)
+
+
+def from_module_generator(circuit, shots) -> float:
+    return draw(GENERATOR, 0.5, shots)
+
+
+def from_numpys_global_state(circuit, shots) -> float:
+    return draw(np.random, 0.5, shots)
