@@ -13,6 +13,7 @@ from mitiq_mixed._factories.classic import (
     MixedPolyFactory,
     MixedRichardsonFactory,
 )
+from mitiq_mixed._gate_noise import GateNoise
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
@@ -21,6 +22,7 @@ __all__ = [
     "Counts",
     "DualExecutor",
     "Estimate",
+    "GateNoise",
     "MixedExpFactory",
     "MixedFactory",
     "MixedPolyFactory",

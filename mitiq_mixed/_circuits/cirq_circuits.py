@@ -1,6 +1,6 @@
 """Checking, folding and measuring Cirq circuits."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -21,9 +21,9 @@ _MATRIX_QUBITS = 5
 """Gates up to this width are told apart by their matrices, wider ones by their parts."""
 
 
-def qubit_labels(circuit: Any) -> dict[Any, int]:
+def qubit_labels(circuit: Any, idle: Iterable[Any] = ()) -> dict[Any, int]:
     """Number the sorted qubits of a circuit: by `LineQubit.x`, or else by position."""
-    qubits = sorted(circuit.all_qubits())
+    qubits = sorted({*circuit.all_qubits(), *idle})
     if all(isinstance(qubit, cirq.LineQubit) for qubit in qubits):
         return {qubit: int(qubit.x) for qubit in qubits}
     return {qubit: position for position, qubit in enumerate(qubits)}
@@ -43,11 +43,11 @@ def is_measurement(operation: Any) -> bool:
 class CirqFrontEnd(front_end.FrontEnd):
     """A Cirq circuit. Its folds are Mitiq's, moment for moment, but built in linear time."""
 
-    def __init__(self, circuit: Any) -> None:
+    def __init__(self, circuit: Any, idle: Iterable[Any] = ()) -> None:
         check_bound(circuit)
         self._frozen = isinstance(circuit, cirq.FrozenCircuit)
         self._circuit = circuit.unfreeze(copy=True)
-        self._labels = qubit_labels(circuit)
+        self._labels = qubit_labels(circuit, idle)
         self._measurements = [op for op in circuit.all_operations() if is_measurement(op)]
         self.gates = sum(map(len, circuit)) - len(self._measurements)
 

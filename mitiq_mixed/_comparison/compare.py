@@ -1,6 +1,5 @@
 """Running contenders against each other."""
 
-import copy
 import operator
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -120,9 +119,7 @@ class _Task:
         modes = modes_of(self.executor)
         for name, mode in modes.items():
             if isinstance(mode.executor, Backend):
-                twin = copy.copy(mode.executor)
-                twin._uses = mode.executor._new_stream()[0] << 32
-                modes[name] = replace(mode, executor=twin)
+                modes[name] = replace(mode, executor=mode.executor._fork())
         return replace(
             self, executor=DualExecutor(logical=modes["logical"], physical=modes["physical"])
         )

@@ -7,7 +7,7 @@ from typing import Any
 import mitiq
 
 from mitiq_mixed._executors.outcome import Outcome, Reader, Surprise
-from mitiq_mixed.backends._base import Backend, Stream
+from mitiq_mixed.backends._base import DEFAULT_SHOTS, Backend, Stream
 
 Reply = Outcome | Surprise | Exception
 """What became of one circuit. An error is a value, so that the rest of a batch is not lost."""
@@ -64,9 +64,6 @@ class Call:
         results = self.executor(circuits, **options)
         is_many = isinstance(results, Iterable) and not isinstance(results, Mapping)
         return list(results) if is_many else [results]
-
-
-DEFAULT_SHOTS = 1000
 
 
 def _reply(request: Request, result: object) -> Reply:

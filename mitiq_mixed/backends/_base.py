@@ -1,5 +1,6 @@
 """What a run may ask of our own executors, beyond what it can ask of any function."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Self
@@ -12,6 +13,9 @@ from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._circuits.readout import table_of_counts
 from mitiq_mixed._limits import MAX_BITSTRING_SHOTS
 
+DEFAULT_SHOTS = 1000
+"""The shots of a circuit when neither the caller nor the factory chooses them."""
+
 Stream = tuple[int, ...]
 """Non-negative integers that name one job's random stream. No two jobs share them."""
 
@@ -20,13 +24,14 @@ class Backend(ABC):
     """An executor that takes many circuits at once, each with its own shots, and counts outcomes.
 
     Attributes:
-        _max_shots: The device's limit for one circuit in one job, if it has one.
+        _max_shots: The limit for one circuit in one job, if there is one.
         _batched: Whether a round's circuits are better sent together than one by one.
     """
 
     _max_shots: int | None = None
     _batched: bool = True
-    _uses: int = 0
+    _lineage: Stream = ()
+    _streams_given: int = 0
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         backend = super().__new__(cls)
@@ -34,7 +39,7 @@ class Backend(ABC):
         backend.__annotations__ = {"return": MeasurementResult}
         return backend
 
-    def __call__(self, circuit: Any, shots: int = 1000) -> MeasurementResult:
+    def __call__(self, circuit: Any, shots: int = DEFAULT_SHOTS) -> MeasurementResult:
         """Run one measured circuit, as an ordinary Mitiq executor does.
 
         Returns:
@@ -59,8 +64,14 @@ class Backend(ABC):
 
     def _new_stream(self) -> Stream:
         """Return a prefix for the streams of one run or direct call, different each time."""
-        self._uses += 1
-        return (self._uses,)
+        self._streams_given += 1
+        return (*self._lineage, self._streams_given)
+
+    def _fork(self) -> Self:
+        """Return a twin whose streams are its own, in whichever process and order it runs."""
+        twin = copy.copy(self)
+        twin._lineage, twin._streams_given = self._new_stream(), 0
+        return twin
 
     @abstractmethod
     def _check(self, circuit: Any) -> None:

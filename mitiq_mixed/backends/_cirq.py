@@ -1,9 +1,8 @@
 """An executor for any `cirq.Sampler`."""
 
-import os
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import nullcontext
 from typing import Any
 
 import cirq
@@ -12,14 +11,13 @@ import numpy as np
 from mitiq_mixed._circuits.cirq_circuits import check_bound, is_measurement, qubit_labels
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._circuits.readout import counts_of_table
-from mitiq_mixed.backends._base import Backend, Stream
-from mitiq_mixed.backends._seeds import job_seed
+from mitiq_mixed.backends._pieces import Piece, Reply, SamplerBackend, job_seed, packed
 
 _SEEDING = threading.RLock()
 """Held while a seeded simulator runs, so that no other thread draws from its generator."""
 
 
-class CirqExecutor(Backend):
+class CirqExecutor(SamplerBackend):
     """Runs circuits on a Cirq simulator or device, as the executor of a `Mode`.
 
     A sampler that can take a batch gets a round's circuits together, each with its own
@@ -51,13 +49,11 @@ class CirqExecutor(Backend):
                 f"cirq.depolarize(0.01), but is {noise!r}."
             ) from None
         self._sampler = sampler
-        # Cirq's default batch is a plain loop that loses every result if one circuit fails.
-        self._batched = any(
-            getattr(getattr(sampler, name), "__func__", None) is not getattr(cirq.Sampler, name)
-            for name in ("run_batch", "run_batch_async", "run_sweep_async")
-        )
-        self._seeds = [int(generator.randint(2**31)) for generator in _generators(sampler)]
-        self._process = os.getpid()
+        self._own_batches = _overrides(sampler, "run_batch", "run_batch_async")
+        # A sampler that runs one circuit after another gains nothing from a batch, and without
+        # one each circuit reaches the checkpoint as soon as it is done.
+        self._batched = self._own_batches or _overrides(sampler, "run_sweep_async")
+        self._seeds = [int(getattr(*place).randint(2**31)) for place in _generators(sampler)]
 
     def __repr__(self) -> str:
         noise = f", noise={self._noise!r}" if self._noise else ""
@@ -79,57 +75,59 @@ class CirqExecutor(Backend):
             except ValueError as error:
                 raise ValueError(f"The sampler's device cannot run `circuit`: {error}") from None
 
-    def _sample(
-        self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream]
-    ) -> list[Counts | Exception]:
-        size = max(len(circuits), 1) if self._batched else 1
-        replies: list[Counts | Exception] = []
-        for start in range(0, len(circuits), size):
-            part = slice(start, start + size)
-            try:
-                results = self._run(circuits[part], shots[part], streams[part])
-            except Exception as error:
-                return replies + [error] * (len(circuits) - start)
-            replies += map(_counts, circuits[part], results)
-        return replies
-
-    def _run(
-        self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream]
-    ) -> list[Any]:
-        programs = [_with_noise(c, self._noise) if self._noise else c for c in circuits]
-        with self._own_random_numbers(streams):
-            sweeps = self._sampler.run_batch(programs, repetitions=[int(n) for n in shots])
-        results = [result for sweep in sweeps for result in sweep]
-        if len(results) != len(circuits):
-            raise ValueError(
-                f"The sampler returned {len(results)} results for {len(circuits)} circuits."
-            )
-        return results
-
-    @contextmanager
-    def _own_random_numbers(self, streams: Sequence[Stream]) -> Iterator[None]:
-        if self._seeds:
-            with _SEEDING:
-                for generator, seed in zip(_generators(self._sampler), self._seeds, strict=False):
-                    generator.seed(job_seed(seed, streams))
-                yield
-            return
-        if os.getpid() != self._process:
-            # Without a seed Cirq draws from NumPy's global generator, which a fork duplicates.
-            np.random.seed()  # noqa: NPY002
-        yield
+    def _run(self, pieces: list[Piece]) -> Iterator[tuple[Piece, Reply]]:
+        sampler = self._sampler if self._own_batches else _ErrorsAsResults(self._sampler)
+        for job in packed(pieces, None if self._batched else 1):
+            programs = [_with_noise(p.circuit, self._noise) for p in job]
+            with _SEEDING if self._seeds else nullcontext():
+                for place, seed in zip(_generators(self._sampler), self._seeds, strict=False):
+                    setattr(*place, np.random.RandomState(job_seed(seed, job)))
+                sweeps = sampler.run_batch(programs, repetitions=[piece.shots for piece in job])
+            results = [result for sweep in sweeps for result in sweep]
+            if len(results) != len(job):
+                raise ValueError(
+                    f"The sampler returned {len(results)} results for {len(job)} circuits."
+                )
+            for piece, result in zip(job, results, strict=True):
+                failed = isinstance(result, Exception)
+                yield piece, result if failed else _counts(piece.circuit, result)
 
 
-def _generators(sampler: Any) -> Iterator[np.random.RandomState]:
-    """Find the generators of a seeded simulator, or of one that a sampler wraps."""
-    held = list(getattr(sampler, "__dict__", {}).values())
-    for inner in [value for value in held if isinstance(value, cirq.Sampler)]:
-        held += getattr(inner, "__dict__", {}).values()
-    return (value for value in held if isinstance(value, np.random.RandomState))
+class _ErrorsAsResults(cirq.Sampler):  # type: ignore[misc]
+    """Wraps a sampler, since Cirq's default batch loses every result if one circuit fails."""
+
+    def __init__(self, sampler: Any) -> None:
+        self._sampler = sampler
+
+    async def run_sweep_async(self, program: Any, params: Any, repetitions: int = 1) -> Any:
+        try:
+            return await self._sampler.run_sweep_async(program, params, repetitions)
+        except Exception as error:
+            return [error]
+
+
+def _overrides(sampler: Any, *methods: str) -> bool:
+    return any(getattr(type(sampler), name) is not getattr(cirq.Sampler, name) for name in methods)
+
+
+def _generators(sampler: Any) -> list[tuple[Any, str]]:
+    """Find where a seeded simulator, or one that a sampler wraps, keeps its generator.
+
+    Cirq has no way to read or set a simulator's seed, so the generator is found by its type.
+    """
+    held = getattr(sampler, "__dict__", {}).values()
+    return [
+        (holder, name)
+        for holder in (sampler, *(value for value in held if isinstance(value, cirq.Sampler)))
+        for name, value in getattr(holder, "__dict__", {}).items()
+        if isinstance(value, np.random.RandomState)
+    ]
 
 
 def _with_noise(circuit: Any, noise: Any) -> Any:
     """Add noise, but none after the last measurement: Cirq would simulate every shot anew."""
+    if noise is None:
+        return circuit
     moments = list(circuit.unfreeze(copy=False).with_noise(noise))
     while moments and not cirq.is_measurement(moments[-1]):
         moments.pop()
@@ -142,7 +140,7 @@ def _with_noise(circuit: Any, noise: Any) -> Any:
     return cirq.Circuit(moments)
 
 
-def _counts(circuit: Any, result: Any) -> Counts | Exception:
+def _counts(circuit: Any, result: Any) -> Reply:
     """Count the last bit that each measured qubit gave."""
     labels = qubit_labels(circuit)
     columns = {}

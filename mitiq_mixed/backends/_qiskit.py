@@ -1,16 +1,16 @@
 """An executor for Qiskit's back ends and samplers. Qiskit itself is imported on first use."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
-from mitiq_mixed._circuits.counts import Counts
-from mitiq_mixed._circuits.warn import warn
-from mitiq_mixed.backends._base import Backend, Stream
+from mitiq_mixed._circuits.sdk import comes_from
+from mitiq_mixed.backends._pieces import Piece, Reply, SamplerBackend
 
 
-class QiskitExecutor(Backend):
+class QiskitExecutor(SamplerBackend):
     """Runs circuits on a Qiskit simulator or device, as the executor of a `Mode`.
 
     A round's circuits are submitted together, each with its own shots, in as few jobs as the
@@ -39,7 +39,7 @@ class QiskitExecutor(Backend):
         from mitiq_mixed.backends._qiskit_devices import device_of
 
         self._device = device_of(backend)
-        self._max_shots = self._device.max_shots
+        self._max_shots = min(self._max_shots, self._device.max_shots or self._max_shots)
 
     def __repr__(self) -> str:
         return f"QiskitExecutor({self._device.name})"
@@ -47,45 +47,40 @@ class QiskitExecutor(Backend):
     def _check(self, circuit: Any) -> None:
         self._device.runnable(circuit)
 
-    def _sample(
-        self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream]
-    ) -> list[Counts | Exception]:
-        from mitiq_mixed.backends._qiskit_devices import Piece
+    def _run(self, pieces: list[Piece]) -> Iterator[tuple[Piece, Reply]]:
+        device = self._device
+        distinct = {id(piece.circuit): piece.circuit for piece in pieces}
+        runnable = {key: device.runnable(circuit) for key, circuit in distinct.items()}
+        queued: deque[tuple[Any, list[Piece]]] = deque()
 
-        distinct = {id(circuit): circuit for circuit in circuits}
-        runnable = {key: self._device.runnable(circuit) for key, circuit in distinct.items()}
-        pieces = []
-        for index, (circuit, total, stream) in enumerate(
-            zip(circuits, shots, streams, strict=True)
-        ):
-            limit = self._max_shots or total
-            for done in range(0, total, limit):
-                size = int(min(limit, total - done))
-                pieces.append(Piece(index, circuit, runnable[id(circuit)], size, (*stream, done)))
+        def collect_all() -> Iterator[tuple[Piece, Reply]]:
+            while queued:
+                yield from device.collect(*queued[0])
+                queued.popleft()  # a job holds on to its result
 
-        # Everything is queued before anything is waited for. After a refusal nothing more is sent.
-        replies: dict[int, list[Counts | Exception]] = defaultdict(list)
-        submitted, refusal = [], None
-        for batch in self._device.batches(pieces):
-            try:
-                submitted.append((batch, refusal or self._device.submit(batch)))
-            except Exception as error:
-                refusal = error
-                submitted.append((batch, error))
-        for batch, job in submitted:
-            for piece, reply in zip(batch, self._device.collect(job, batch), strict=True):
-                replies[piece.index].append(reply)
-        return [_merged(replies[index]) for index in range(len(circuits))]
+        try:
+            # A remote device gets every job before any is waited for, so that they queue together.
+            for batch in device.batches(pieces):
+                try:
+                    job = device.submit(batch, [runnable[id(piece.circuit)] for piece in batch])
+                except Exception:
+                    yield from collect_all()
+                    raise
+                queued.append((job, batch))
+                if _runs_here(job):
+                    yield from collect_all()
+            yield from collect_all()
+        except KeyboardInterrupt:
+            for job, batch in queued:
+                with suppress(Exception):  # whatever a provider raises, the other jobs come next
+                    if job.done():
+                        yield from device.collect(job, batch)
+                    else:
+                        job.cancel()
+            raise
 
 
-def _merged(replies: list[Counts | Exception]) -> Counts | Exception:
-    """Add up the pieces of one circuit's shots. Those that came back outlive those that failed."""
-    received = [reply for reply in replies if isinstance(reply, Counts)]
-    if len(replies) == 1 or not received:
-        return replies[0]
-    if errors := [reply for reply in replies if isinstance(reply, Exception)]:
-        warn(f"Part of a circuit's shots failed, and only the rest are counted: {errors[0]!r}")
-    total: Counter[str] = Counter()
-    for counts in received:
-        total.update(counts.counts)
-    return Counts(total, received[0].qubits)
+def _runs_here(job: Any) -> bool:
+    """Whether a job runs in this process, where its shots take up memory from the start."""
+    local = comes_from(job, "qiskit", "PrimitiveJob", "BasicProviderJob")
+    return local or comes_from(job, "qiskit_aer")

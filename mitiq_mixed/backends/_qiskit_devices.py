@@ -1,14 +1,12 @@
 """Qiskit's two ways to run circuits, `BackendV2` and `BaseSamplerV2`, behind one interface."""
 
-import copy
-import dataclasses
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
-from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.transpiler import TranspilerError
 
@@ -17,19 +15,8 @@ from mitiq_mixed._circuits.qiskit_circuits import check_bound
 from mitiq_mixed._circuits.qiskit_results import clbit_table
 from mitiq_mixed._circuits.readout import counts_of_table
 from mitiq_mixed._circuits.warn import warn
-from mitiq_mixed.backends._base import Stream
-from mitiq_mixed.backends._seeds import job_seed
-
-
-@dataclasses.dataclass(frozen=True)
-class Piece:
-    """As many of the shots of circuit number `index` as one job may take."""
-
-    index: int
-    circuit: Any
-    runnable: Any
-    shots: int
-    stream: Stream
+from mitiq_mixed.backends._pieces import Piece, Reply, job_seed, packed
+from mitiq_mixed.backends._qiskit_seeds import reseeded, seed_of, shots_apart
 
 
 def device_of(backend: Any) -> "Device":
@@ -62,6 +49,7 @@ class Device(ABC):
         self._max_circuits = backend.max_circuits if backend else None
         self._target = backend.target if backend else None
         self._seed = seed
+        self._shots_apart = shots_apart(backend)
 
     def runnable(self, circuit: Any) -> Any:
         """Return the circuit in the device's gates, or raise if it cannot run there."""
@@ -100,20 +88,21 @@ class Device(ABC):
     def batches(self, pieces: list[Piece]) -> list[list[Piece]]:
         """Pack pieces into as few jobs as the device allows."""
         alike = defaultdict(list)
+        long_ones: Counter[int] = Counter()
         for piece in pieces:
-            alike[None if self._mixes_shots else piece.shots].append(piece)
-        size = self._max_circuits or len(pieces)
-        return [same[k : k + size] for same in alike.values() for k in range(0, len(same), size)]
+            turn = long_ones[piece.shots]
+            long_ones[piece.shots] += piece.shots > self._shots_apart
+            alike[None if self._mixes_shots else piece.shots, turn].append(piece)
+        jobs = [job for same in alike.values() for job in packed(same, self._max_circuits)]
+        return sorted(jobs, key=lambda job: job[0].index)  # the order in which they are read
 
-    def submit(self, batch: list[Piece]) -> Any:
-        """Queue a job, and return it without waiting."""
-        streams = [piece.stream for piece in batch]
-        return self._submit(batch, None if self._seed is None else job_seed(self._seed, streams))
+    def submit(self, batch: list[Piece], circuits: list[Any]) -> Any:
+        """Queue a job, given the runnable form of its circuits, and return it without waiting."""
+        seed = None if self._seed is None else job_seed(self._seed, batch)
+        return self._submit(circuits, [piece.shots for piece in batch], seed)
 
-    def collect(self, job: Any, batch: list[Piece]) -> list[Counts | Exception]:
+    def collect(self, job: Any, batch: list[Piece]) -> list[tuple[Piece, Reply]]:
         """Wait for a job, and return counts or an error for each of its circuits."""
-        if isinstance(job, Exception):
-            return [job] * len(batch)
         try:
             result = job.result()
             if (size := len(getattr(result, "results", result))) != len(batch):
@@ -122,17 +111,17 @@ class Device(ABC):
                     f"{self.name} returned {size} results for {len(batch)} circuits{status}."
                 )
         except Exception as error:
-            return [error] * len(batch)
-        replies: list[Counts | Exception] = []
+            return [(piece, error) for piece in batch]
+        replies: list[tuple[Piece, Reply]] = []
         for place, piece in enumerate(batch):
             try:
-                replies.append(self._counts(result, place, piece.circuit))
+                replies.append((piece, self._counts(result, place, piece.circuit)))
             except Exception as error:
-                replies.append(error)
+                replies.append((piece, error))
         return replies
 
     @abstractmethod
-    def _submit(self, batch: list[Piece], seed: int | None) -> Any: ...
+    def _submit(self, circuits: list[Any], shots: list[int], seed: int | None) -> Any: ...
 
     @abstractmethod
     def _counts(self, result: Any, place: int, circuit: Any) -> Counts: ...
@@ -149,14 +138,12 @@ class BackendDevice(Device):
     """A `BackendV2`. All the circuits of one of its jobs get the same shots."""
 
     def __init__(self, backend: Any) -> None:
-        super().__init__(backend.name, backend, getattr(backend.options, "seed_simulator", None))
+        super().__init__(backend.name, backend, seed_of(None, backend))
         self._backend = backend
 
-    def _submit(self, batch: list[Piece], seed: int | None) -> Any:
+    def _submit(self, circuits: list[Any], shots: list[int], seed: int | None) -> Any:
         seeding = {} if seed is None else {"seed_simulator": seed}
-        return self._backend.run(
-            [piece.runnable for piece in batch], shots=batch[0].shots, **seeding
-        )
+        return self._backend.run(circuits, shots=shots[0], **seeding)
 
     def _counts(self, result: Any, place: int, circuit: Any) -> Counts:
         clbits = _clbit_of_each_qubit(circuit)
@@ -172,24 +159,16 @@ class SamplerDevice(Device):
     """A `BaseSamplerV2`. Each circuit of a job has its own shots."""
 
     def __init__(self, sampler: Any) -> None:
-        backend = getattr(sampler, "backend", None)
-        backend = backend() if callable(backend) else backend  # a method in IBM's sampler
-        backend = backend if isinstance(backend, BackendV2) else None
+        backend = _backend_of(sampler)
         name = backend.name if backend else type(sampler).__name__
-        super().__init__(name, backend, _seed_of(sampler, backend))
+        super().__init__(name, backend, seed_of(sampler, backend))
         self._sampler = sampler
         # The other simulators start again from their seed for each number of shots in a job.
         self._mixes_shots = self._seed is None or isinstance(sampler, StatevectorSampler)
 
-    def _submit(self, batch: list[Piece], seed: int | None) -> Any:
-        sampler = self._sampler
-        if seed is not None and isinstance(sampler, BackendSamplerV2):
-            options = dataclasses.replace(sampler.options, seed_simulator=seed)
-            sampler = _copy_with(sampler, "options", options)
-        elif seed is not None:
-            fresh = np.random.default_rng(seed) if self._mixes_shots else seed
-            sampler = _copy_with(sampler, "seed", fresh)
-        return sampler.run([(piece.runnable, None, piece.shots) for piece in batch])
+    def _submit(self, circuits: list[Any], shots: list[int], seed: int | None) -> Any:
+        sampler = self._sampler if seed is None else reseeded(self._sampler, seed)
+        return sampler.run([(c, None, n) for c, n in zip(circuits, shots, strict=True)])
 
     def _counts(self, result: Any, place: int, circuit: Any) -> Counts:
         columns: dict[int, Any] = {}
@@ -222,34 +201,9 @@ def _max_shots(backend: Any) -> int | None:
     return min((int(limit) for limit in limits if limit and limit > 0), default=None)
 
 
-def _seed_of(sampler: Any, backend: Any) -> int | None:
-    """Return the seed of one of Qiskit's or Aer's simulating samplers, wherever it was given."""
-    if isinstance(sampler, BackendSamplerV2):
-        seeds = [sampler.options.seed_simulator, getattr(backend.options, "seed_simulator", None)]
-    elif hasattr(sampler, "seed"):
-        options = getattr(sampler, "options", None)
-        tables = [getattr(options, name, None) or {} for name in ("run_options", "backend_options")]
-        seeds = [sampler.seed, *(table.get("seed_simulator") for table in tables)]
-    else:
-        return None
-    seed = next((seed for seed in seeds if seed is not None), None)
-    if isinstance(seed, np.random.Generator):
-        return int(seed.integers(2**31))
-    return None if seed is None else int(seed)
-
-
-def _copy_with(sampler: Any, name: str, value: object) -> Any:
-    """Return a copy of a sampler whose public but read-only property `name` has another value.
-
-    A new sampler will not do: Aer's does not show its back end, so the noise would be lost.
-    """
-    for attribute, held in vars(sampler).items():
-        if held is getattr(sampler, name):
-            twin = copy.copy(sampler)
-            setattr(twin, attribute, value)
-            if getattr(twin, name) is value:
-                return twin
-    raise TypeError(
-        f"The seed of {type(sampler).__name__} cannot be varied, so every job would repeat the "
-        "same shots. Build it without a seed."
-    )
+def _backend_of(sampler: Any) -> Any:
+    """Return the back end behind a sampler, if any. Aer's does not show it: it is found by type."""
+    shown = getattr(sampler, "backend", None)
+    shown = shown() if callable(shown) else shown  # a method in IBM's sampler
+    held = (shown, *getattr(sampler, "__dict__", {}).values())
+    return next((value for value in held if isinstance(value, BackendV2)), None)
