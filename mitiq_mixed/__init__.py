@@ -1,6 +1,6 @@
 """Zero-noise extrapolation from logical and physical runs together: a Mitiq plugin."""
 
-from mitiq_mixed import backends, theory
+from mitiq_mixed import backends, plots, theory
 from mitiq_mixed._calibration import calibrate
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._comparison.compare import compare
@@ -33,6 +33,7 @@ __all__ = [
     "backends",
     "calibrate",
     "compare",
+    "plots",
     "simulated_device",
     "theory",
 ]

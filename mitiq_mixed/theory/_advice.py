@@ -14,7 +14,8 @@ from mitiq_mixed.theory._arrays import Floats
 from mitiq_mixed.theory._estimator import lagrange
 
 KINDS = ("mixed", "logical", "physical")
-_SCALES = (1, 3, 5, 7, 9)  # odd, so that every folding method realises them exactly
+# With odd scales alone, mixing would seem to win near γ = 1, just by adding nodes between them.
+_SCALES = (1, 2, 3, 4, 5, 7, 9)
 _MOST_POINTS = 5  # the paper's highest order, K = 4
 
 Scales = tuple[int, ...]
@@ -66,7 +67,7 @@ class Advice(Tabular):
             if design is None:
                 return ["-"] * 4 + ["out of reach"]
             scales = (str(list(design.logical_scales)), str(list(design.physical_scales)))
-            shots = " + ".join(map(count, design.shots))
+            shots = count(sum(design.shots))
             return [*scales, shots, f"{design.bias:+.2g}", f"{design.runtime:.4g}"]
 
         verdict = "worth it" if self.worth_it else "not worth it"
@@ -88,7 +89,7 @@ def advise(
 ) -> Advice:
     """Say whether mixing is worth it, and with which points.
 
-    It tries every Richardson design of up to five points on the odd scales up to 9, each with
+    It tries every Richardson design of up to five points on the scales 1 to 5, 7 and 9, each with
     optimal shots, on the paper's response O(λ) = O_0 e^(−λ). The bias is that response's own, since
     the leading term overstates it severalfold beyond λ ≈ 1.
 
@@ -103,7 +104,7 @@ def advise(
     Example:
         >>> advice = advise(gamma=0.1, time_ratio=0.01, target_error=0.01)
         >>> advice.worth_it, round(advice.speedup, 1)
-        (True, 1.8)
+        (True, 4.9)
     """
     problem = Problem(target_error, noise, amplitude, shot_variance)
     gamma, time_ratio = _checks.positive("gamma", gamma), _checks.positive("time_ratio", time_ratio)
@@ -132,7 +133,11 @@ class Problem:
     """A target error on an exponential response. The arguments are those of `advise`."""
 
     def __init__(
-        self, target_error: float, noise: float, amplitude: float = 1.0, shot_variance: float = 1.0
+        self,
+        target_error: float,
+        noise: float = 1.0,
+        amplitude: float = 1.0,
+        shot_variance: float = 1.0,
     ) -> None:
         self._target = _checks.positive("target_error", target_error)
         self._noise = _checks.positive("noise", noise)

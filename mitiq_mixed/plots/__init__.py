@@ -1,0 +1,8 @@
+"""Matplotlib pictures. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from mitiq_mixed.plots._advantage import advantage
+from mitiq_mixed.plots._comparison import comparison
+from mitiq_mixed.plots._plan import plan
+from mitiq_mixed.plots._result import result
+
+__all__ = ["advantage", "comparison", "plan", "result"]
