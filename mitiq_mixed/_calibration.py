@@ -62,7 +62,7 @@ def calibrate(
     the initial state. Given `ideal`, it folds the circuit itself instead.
 
     Args:
-        circuit: The circuit to be mitigated, or with `ideal` one of the same gates.
+        circuit: The circuit to be mitigated. If `noise` is a function, any of the same gates.
         executor: The device. Its modes' `noise` is only a first guess.
         observable: What will be measured. A mirror is read on the qubits of its terms, or else on
             all qubits.

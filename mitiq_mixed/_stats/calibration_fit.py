@@ -26,8 +26,8 @@ _MISFIT_CHANCE = 1e-4
 
 _GONE = (
     "The {} mode's signal is gone, or at its floor, already in the shallowest calibration circuit. "
-    "Calibrate on a shorter circuit of the same gates, or raise `budget`; if you gave `ideal`, "
-    "check it."
+    "Calibrate on a shorter circuit of the same gates, with `noise` a function so that it carries "
+    "over, or raise `budget`. If you gave `ideal`, check it."
 )
 
 
