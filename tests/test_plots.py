@@ -2,13 +2,14 @@
 
 import io
 import math
-import subprocess
+import runpy
 import sys
 
 import cirq
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.path import Path
 from mitiq import Observable, PauliString, zne
 
 from mitiq_mixed import (
@@ -85,6 +86,7 @@ def test_the_inset_takes_the_free_corner_or_stays_away():
     assert not plots.result(decay(), zoom=False).child_axes
 
 
+@pytest.mark.filterwarnings("ignore::mitiq.zne.inference.ExtrapolationWarning")
 def test_loaded_unknown_and_constant_results_can_be_drawn(tmp_path):
     decay(std_error=None).save(tmp_path / "result.json")
     factory = MixedRichardsonFactory([1], [1], budget=10)
@@ -129,16 +131,14 @@ def shown_gain(ax, gamma, time_ratio):
     """Return the ends of the colour band at a place on the map."""
     filled = ax.collections[0]
     edges = [0, *10**filled.levels, math.inf]
-    place = ax.transData.transform((gamma, time_ratio))
-    # A band's holes wind the other way, so a point inside is in an odd number of its outlines.
-    [band] = (
-        band
-        for band, path in enumerate(filled.get_paths())
-        if sum(
-            type(path)(outline).contains_point(place) for outline in path.to_polygons(ax.transData)
-        )
-        % 2
-    )
+
+    def covers(path):
+        # A band may have holes, so a place in it lies within an odd number of its outlines.
+        starts = np.flatnonzero(path.codes == Path.MOVETO)[1:]
+        outlines = map(Path, np.split(path.vertices, starts))
+        return sum(outline.contains_point((gamma, time_ratio)) for outline in outlines) % 2
+
+    [band] = (band for band, path in enumerate(filled.get_paths()) if covers(path))
     return edges[band], edges[band + 1]
 
 
@@ -201,11 +201,10 @@ def test_bad_input_is_named_and_opens_no_figure(call, error, words):
     assert plt.get_fignums() == []
 
 
-def test_the_import_loads_no_more_of_matplotlib_than_mitiq_does():
-    script = (
-        "import sys, mitiq\n"
-        "for name in [n for n in sys.modules if n.startswith('matplotlib')]: del sys.modules[name]\n"
-        "import mitiq_mixed.plots\n"
-        "sys.exit('matplotlib.pyplot' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+def test_the_import_needs_no_matplotlib(monkeypatch):
+    for name in list(sys.modules):
+        if name.startswith("matplotlib"):
+            monkeypatch.setitem(sys.modules, name, None)  # which makes its import fail
+        elif name.startswith("mitiq_mixed.plots."):
+            monkeypatch.delitem(sys.modules, name)
+    assert "result" in runpy.run_path(plots.__file__)

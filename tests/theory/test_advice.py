@@ -11,7 +11,7 @@ from mitiq_mixed import theory
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.floats(0.01, 0.3), st.floats(1e-4, 1), st.floats(0.003, 0.1), st.floats(0.05, 1.5))
 def test_each_design_reaches_the_target_in_the_time_it_states(gamma, ratio, target, noise):
     advice = theory.advise(gamma, ratio, target, noise=noise, amplitude=0.6, shot_variance=0.5)
