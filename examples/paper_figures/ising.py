@@ -1,0 +1,156 @@
+"""The paper's six-spin Ising experiment, from all 64 basis states."""
+
+import math
+import warnings
+from functools import partial
+from itertools import product
+
+import cirq
+import numpy as np
+from mitiq import Observable, PauliString, zne
+from mitiq.zne.scaling import fold_global
+
+from mitiq_mixed import (
+    Counts,
+    DualExecutor,
+    MixedFactory,
+    MixedRichardsonFactory,
+    Mode,
+    simulated_device,
+    theory,
+)
+
+SPINS = cirq.LineQubit.range(6)
+LADDER = [(0, 1), (1, 2), (3, 4), (4, 5), (0, 3), (1, 4), (2, 5)]  # inferred: see docs/paper.md
+MAGNETIZATION = Observable(*(PauliString("Z", 1 / 6, support=[i]) for i in range(6)))
+LEVELS = 1 - np.arange(7) / 3  # the magnetization of a shot with 0 to 6 ones
+SHOTS = 10_000
+MAX_SCALE = 9  # simulating deeper folds would take most of the running time
+SHOT_TIMES = {"logical": 0.1, "physical": 0.001}  # our choice: the paper gives none
+
+DATA_SETS = {  # logical scales and physical scales
+    "physical [4,5,6]": ([], [1, 3, 5]),
+    "logical [1,2,3]": ([1, 3, 5], []),
+    "mixed [1,4,5]": ([1], [1, 3]),
+}
+
+
+def sites(data_set):
+    """Return the (mode, scale) of each point of one of the paper's data sets."""
+    logical, physical = DATA_SETS[data_set]
+    return [*product(["logical"], logical), *product(["physical"], physical)]
+
+
+def device_time(method):
+    """Return the time of one run. Our own methods get that of the paper's mixed set."""
+    points = sites(method if method in DATA_SETS else "mixed [1,4,5]")
+    return SHOTS * sum(scale * SHOT_TIMES[mode] for mode, scale in points)
+
+
+METHODS = {
+    name: partial(MixedRichardsonFactory, *scales, shots=SHOTS)
+    for name, scales in DATA_SETS.items()
+} | {
+    "MixedFactory": partial(MixedFactory, budget=device_time("mixed [1,4,5]")),
+    "MixedFactory, logical only": partial(
+        MixedFactory, budget=device_time("mixed [1,4,5]"), only="logical"
+    ),
+}
+
+
+def trotter_step(dt, field=1.0, coupling=0.5):
+    """Return one step: CNOT, Rz and CNOT on each edge, then Rx on each spin."""
+    step = cirq.Circuit()
+    for i, j in LADDER:
+        link = cirq.CNOT(SPINS[i], SPINS[j])
+        step.append([link, cirq.rz(2 * coupling * dt).on(SPINS[j]), link])
+    step.append(cirq.rx(2 * field * dt).on_each(SPINS))
+    return step
+
+
+class Experiment:
+    """The circuit, the device, and the exact distribution of a shot from every initial state.
+
+    With fewer `steps` than the paper's 80, the gate error grows so that λ stays the same.
+    """
+
+    def __init__(self, steps=80):
+        step = trotter_step(np.pi / 2 / steps)
+        self.circuit = cirq.Circuit([*step.all_operations()] * steps)
+        self.device = simulated_device(
+            gate_error=0.001 * 80 / steps,
+            gamma=0.1,
+            logical_shot_time=SHOT_TIMES["logical"],
+            physical_shot_time=SHOT_TIMES["physical"],
+            seed=1,
+        )
+        unitary = np.linalg.matrix_power(step.unitary(), steps)
+        self.ideal = np.diag(MAGNETIZATION.matrix()).real @ np.abs(unitary) ** 2
+        self._noise = {name: getattr(self.device, name).noise(self.circuit) for name in SHOT_TIMES}
+        self._chances = {}
+        self._random = np.random.default_rng(1)
+
+    def noise(self, mode, scale):
+        """Return λ at one point."""
+        return scale * self._noise[mode]
+
+    def chances(self, mode, scale):
+        """Return the chance of each of `LEVELS` (columns) from each initial state (rows)."""
+        if (mode, scale) not in self._chances:
+            # The moments of M fix its distribution, and each takes one pass for all 64 states.
+            folded, simulator = (
+                fold_global(self.circuit, scale),
+                getattr(self.device, mode).executor,
+            )
+            total = sum(cirq.Z(spin) for spin in SPINS) / 6
+            moments = [simulator.exact_values(folded, total**power) for power in range(1, 7)]
+            powers = np.vander(LEVELS, increasing=True).T
+            chances = np.linalg.solve(powers, [np.ones(64), *moments]).T.clip(0)
+            self._chances[mode, scale] = chances / chances.sum(axis=1, keepdims=True)
+        return self._chances[mode, scale]
+
+    def expected(self, data_set):
+        """Return a data set's RMS bias and RMS shot noise over the states, and its factor F."""
+        noise = [self.noise(*site) for site in sites(data_set)]
+        chances = np.stack([self.chances(*site) for site in sites(data_set)], axis=1)
+        values = chances @ LEVELS
+        spread = chances @ LEVELS**2 - values**2
+        bias = theory.richardson_estimate(noise, values) - self.ideal
+        variance = theory.richardson_variance(noise, SHOTS, shot_variance=spread)
+        return rms(bias), math.sqrt(variance.mean()), theory.variance_factor(noise)
+
+    def error(self, method, state):
+        """Run a method from one initial state, and return its distance from the ideal value.
+
+        The factory folds a one-layer stand-in, from which the executors read the scale. Their
+        shots follow the exact distribution of the full circuit at that scale.
+        """
+
+        def run(mode, circuit, shots):
+            gates = sum(not cirq.is_measurement(gate) for gate in circuit.all_operations())
+            drawn = self._random.multinomial(shots, self.chances(mode, gates / 6)[state])
+            counts = {("1" * ones).ljust(6, "0"): n for ones, n in enumerate(drawn)}
+            return Counts(counts, qubits=range(6))
+
+        modes = {
+            name: Mode(
+                partial(run, name), noise=self.noise(name, 1), shot_time=time, max_scale=MAX_SCALE
+            )
+            for name, time in SHOT_TIMES.items()
+        }
+        stand_in = cirq.Circuit(cirq.X.on_each(SPINS))
+        # Many states have a magnetization near zero at any noise, which draws a warning.
+        with warnings.catch_warnings(action="ignore", category=zne.inference.ExtrapolationWarning):
+            value = zne.execute_with_zne(
+                stand_in,
+                DualExecutor(**modes),
+                MAGNETIZATION,
+                factory=METHODS[method](progress=False),
+                scale_noise=fold_global,
+            )
+        return value - self.ideal[state]
+
+
+def rms(values):
+    """Return the root of the mean square."""
+    return math.sqrt(np.mean(np.square(values)))
