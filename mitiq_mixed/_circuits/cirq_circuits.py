@@ -51,14 +51,13 @@ class CirqFrontEnd(front_end.FrontEnd):
         self._measurements = [op for op in circuit.all_operations() if is_measurement(op)]
         self.gates = sum(map(len, circuit)) - len(self._measurements)
 
-        last = (
-            {q: op for op in circuit.all_operations() for q in op.qubits}
-            if self._measurements
-            else {}
+        everything = circuit.all_operations() if self._measurements else ()
+        last = {qubit: op for op in everything for qubit in op.qubits}
+        self.register = Register(
+            tuple(self._labels.values()),
+            own_qubits=frozenset(self._labels[q] for q, op in last.items() if is_measurement(op)),
+            own_keys=frozenset(map(cirq.measurement_key_name, self._measurements)),
         )
-        self.measured = frozenset(self._labels[q] for q, op in last.items() if is_measurement(op))
-        keys = frozenset(cirq.measurement_key_name(op) for op in self._measurements)
-        self.register = Register(tuple(self._labels.values()), own_keys=keys)
 
     def copy(self) -> Any:
         return self._export(self._circuit.copy())

@@ -46,7 +46,6 @@ class ConvertedFrontEnd(front_end.FrontEnd):
         self._sources: dict[int, tuple[Any, Any]] = {}
         self.gates = self._cirq.gates
         self.register = self._cirq.register
-        self.measured = self._cirq.measured
 
     def copy(self) -> Any:
         return copy.deepcopy(self._circuit)

@@ -100,13 +100,14 @@ class Experiment:
     def _place(self, observable: Any) -> Hamiltonian:
         given = pauli_sum(observable)
         terms = self._front_end.place(given)
-        if twice := self._front_end.measured & {qubit for word in terms for qubit, _ in word}:
+        register = self._front_end.register
+        if twice := register.own_qubits & {qubit for word in terms for qubit, _ in word}:
             raise ValueError(
                 f"`circuit` is already measured on qubits {sorted(twice)}, where the observable "
                 "needs measurements of its own. Remove the circuit's final measurements, or give "
                 "no `observable`."
             )
-        return Hamiltonian.of(terms, self._front_end.register, given.width is not None)
+        return Hamiltonian.of(terms, register, given.width is not None)
 
     def _fold(self, scale: float, repeat: int) -> Fold | None:
         """Check a scale, and return its fold if the folding is Mitiq's."""

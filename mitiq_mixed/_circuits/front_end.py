@@ -18,12 +18,10 @@ class FrontEnd(ABC):
     Attributes:
         gates: The number of gates, without measurements, barriers and delays.
         register: The circuit's qubits.
-        measured: The qubits that end in a measurement.
     """
 
     gates: int
     register: Register
-    measured: frozenset[int]
 
     @abstractmethod
     def copy(self) -> Any:

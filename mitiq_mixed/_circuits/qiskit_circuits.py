@@ -55,14 +55,11 @@ class QiskitFrontEnd(front_end.FrontEnd):
         self._body, self._ending = _split_ending(list(self._circuit.data))
         self._gate_places = [place for place, step in enumerate(self._body) if is_gate(step)]
         self.gates = len(self._gate_places)
-        self.measured = frozenset(
-            circuit.find_bit(step.qubits[0]).index
-            for step in self._ending
-            if step.name == "measure"
-        )
+        measured = [step.qubits[0] for step in self._ending if step.name == "measure"]
         writes = circuit.num_clbits and any(step.clbits for step in self._body + self._ending)
         self.register = Register(
             tuple(range(circuit.num_qubits)),
+            own_qubits=frozenset(circuit.find_bit(qubit).index for qubit in measured),
             own_clbits=circuit.num_clbits if writes else 0,
             from_qiskit=True,
         )

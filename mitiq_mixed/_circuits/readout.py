@@ -22,12 +22,14 @@ class Register:
 
     Attributes:
         labels: The number of each of the circuit's qubits, ascending.
+        own_qubits: The qubits that end in a measurement that the circuit came with.
         own_keys: The keys of the measurements that a Cirq circuit came with.
         own_clbits: The classical bits that a Qiskit circuit came with. Ours come after them.
         from_qiskit: Whether the circuit is Qiskit's, whose matrices are not in Mitiq's order.
     """
 
     labels: tuple[int, ...]
+    own_qubits: frozenset[int] = frozenset()
     own_keys: frozenset[str] = frozenset()
     own_clbits: int = 0
     from_qiskit: bool = False
@@ -131,6 +133,13 @@ def _column_qubits(
         # Mitiq fills in 0, 1, 2... where none were given, so those say nothing.
         if named == tuple(range(width)) and width == len(measured):
             return measured
+        partly_measured = register.own_qubits and width < len(labels)
+        others = {*labels[:width]} != {*register.own_qubits, *measured}
+        if partly_measured and others and named == tuple(range(width)):
+            raise ValueError(
+                "The circuit has measurements of its own, so the order of the result's bits "
+                "is unknown. Give the MeasurementResult its `qubit_indices`."
+            )
         # Mitiq's own numbering is by position.
         by_position = named == tuple(range(len(labels))) or not set(named) <= set(labels)
         if by_position and all(0 <= index < len(labels) for index in named):
