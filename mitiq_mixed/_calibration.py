@@ -91,8 +91,7 @@ def calibrate(
     asymptote = _checks.optional(_checks.finite, "asymptote", asymptote)
     file = None if checkpoint is None else Checkpoint(as_path("checkpoint", checkpoint))
     pool = _checks.pool(pool)
-    if not (progress is None or isinstance(progress, bool) or callable(progress)):
-        raise TypeError(f"`progress` must be True, False or a function, but is {progress!r}.")
+    progress = _checks.progress(progress)
 
     if ideal is not None:
         experiment, copies = Experiment(circuit, observable, scale_noise), 1

@@ -74,3 +74,10 @@ def pool(value: object) -> Executor | None:
         f"`pool` must be a concurrent.futures.Executor, but is {value!r}. Pass "
         "`ThreadPoolExecutor(2)`, say, or for Dask `client.get_executor()`."
     )
+
+
+def progress(value: T) -> T:
+    """Return `value` if it can say how to show progress."""
+    if value is None or isinstance(value, bool) or callable(value):
+        return value
+    raise TypeError(f"`progress` must be True, False or a function, but is {value!r}.")

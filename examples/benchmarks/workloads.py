@@ -88,11 +88,16 @@ def mirror(rng, n):
     return half + inverse(half)
 
 
+def ghz(rng, n):
+    chain = [(CNOT, (q, q + 1)) for q in range(n - 1)]
+    return [(HADAMARD, (0,)), *chain, *(chain[::-1] + chain) * rng.integers(0, 4)]
+
+
 def inverse(gates):
     return [(unitary.conj().T, qubits) for unitary, qubits in reversed(gates)]
 
 
-CIRCUITS = {make.__name__: make for make in (trotter, qaoa, variational, mirror, random)}
+CIRCUITS = {make.__name__: make for make in (trotter, qaoa, variational, mirror, random, ghz)}
 
 
 def superoperator(kraus):
@@ -165,6 +170,8 @@ def observables(rng, n, circuit):
     cut = (1 - spins * np.roll(spins, 1, axis=1)).mean(axis=1) / 2
     if circuit == "qaoa":
         return [(I2, cut)]
+    if circuit == "ghz":
+        return [(HADAMARD, spins.prod(axis=1))]
     if circuit == "mirror" and rng.random() < 0.5:
         return [(I2, 1.0 * (spins > 0).all(axis=1))]
     strings = [spins[:, rng.permutation(n)[: rng.integers(1, n + 1)]].T for _ in range(4)]
@@ -176,8 +183,8 @@ def workload(seed, scales, channels=STOCHASTIC):
     """Draw one workload. Seeds run through the kinds of circuit and the `channels` in turn."""
     rng = np.random.default_rng(seed)
     circuit = list(CIRCUITS)[seed % len(CIRCUITS)]
-    channel = channels[seed % len(channels)]
-    n, local = int(rng.integers(3, 6)), rng.random() < 0.6
+    channel = channels[seed // len(CIRCUITS) % len(channels)]
+    n, local = int(rng.integers(3, 6)), rng.random() < 0.5
     gates = CIRCUITS[circuit](rng, n)
     noise, gamma, time_ratio = np.exp(rng.uniform(*np.log([(0.1, 0.01, 0.001), (5, 3, 1)])))
 

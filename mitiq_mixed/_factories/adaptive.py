@@ -17,6 +17,7 @@ from mitiq_mixed._run.layout import Layout
 from mitiq_mixed._run.progress import ProgressOption
 from mitiq_mixed._stats.adaptive import CANDIDATE_SCALES, AdaptiveStrategy
 from mitiq_mixed._stats.decay import DecayModel
+from mitiq_mixed._stats.outlook import Limits
 from mitiq_mixed._stats.strategy import Strategy
 
 
@@ -111,7 +112,8 @@ class MixedFactory(BaseFactory):
             # The constant term is the asymptote under unital noise, but not under damping.
             bounds = model.bounds or hamiltonian.bounds
             model = replace(model, bounds=bounds, likely_asymptote=hamiltonian.constant)
-        return AdaptiveStrategy(model, self._budget, self._target_error, self._max_logical_shots)
+        limits = Limits(self._budget, self._target_error, self._max_logical_shots)
+        return AdaptiveStrategy(model, limits)
 
 
 def _decay_model(asymptote: object, bounds: object) -> DecayModel:

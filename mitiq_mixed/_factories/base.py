@@ -52,9 +52,7 @@ class BaseFactory(ResultFactory):
             None if checkpoint is None else Checkpoint(as_path("checkpoint", checkpoint))
         )
         self._pool = _checks.pool(pool)
-        if not (progress is None or isinstance(progress, bool) or callable(progress)):
-            raise TypeError(f"`progress` must be True, False or a function, but is {progress!r}.")
-        self._progress = progress
+        self._progress = _checks.progress(progress)
 
     @abstractmethod
     def _scales(self, name: ModeName, mode: Mode, gates: int) -> Sequence[float]:

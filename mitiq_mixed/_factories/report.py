@@ -75,7 +75,7 @@ def plan_of(run: Run) -> Plan:
     guessed = sized and not state.data.spread_known[forecast.shots > 0].all()
     return Plan(
         points=tuple(points),
-        runtime=sum((point.runtime for point in points), 0.0),
+        runtime=run.rounded(sum((point.runtime for point in points), 0.0)),
         std_error=float(forecast.std_error) if sized else None,
         error=float(forecast.error) if sized else None,
         notes=forecast.notes + (_GUESSED_SPREAD,) * guessed,

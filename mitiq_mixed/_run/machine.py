@@ -175,11 +175,13 @@ class Run:
     @property
     def spent(self) -> float:
         """The device time of the jobs recorded."""
-        spent = self._ledger.spent
-        # A budget that was spent to the last shot must not look exceeded by a rounding error.
-        if self.budget is not None and math.isclose(spent, self.budget, rel_tol=1e-13):
-            return min(spent, self.budget)
-        return spent
+        return self.rounded(self._ledger.spent)
+
+    def rounded(self, time: float) -> float:
+        """Return a sum of times, which must not seem to exceed the budget by a rounding error."""
+        if self.budget is not None and math.isclose(time, self.budget, rel_tol=1e-13):
+            return min(time, self.budget)
+        return time
 
     def state(self) -> State:
         """Return what the strategy sees."""
@@ -206,9 +208,11 @@ class Run:
         return State(self.layout.axis, prices, summary.data, self.spent), summary
 
     def _check_size(self, state: State) -> None:
-        if np.isinf(state.prices.job_size).all():
-            return
-        jobs = np.sum(self.strategy.forecast(state).shots / state.prices.job_size)
+        prices = state.prices
+        full_job = np.where(prices.exact, np.inf, prices.per_shot) * prices.job_size
+        if full_job.min() >= (self.budget or np.inf) / MAX_JOBS:
+            return  # without the cost of a forecast
+        jobs = np.sum(self.strategy.forecast(state).shots / prices.job_size)
         if jobs > MAX_JOBS:
             raise ValueError(
                 f"This run would take about {jobs:.2g} jobs, above the limit of {MAX_JOBS:,}. "

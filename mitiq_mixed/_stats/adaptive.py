@@ -1,104 +1,100 @@
 """The strategy of `MixedFactory`: plan all that is left, buy a part of it, and plan again."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mitiq_mixed._stats.allocation import budget_too_small, spend
 from mitiq_mixed._stats.decay import DecayModel
-from mitiq_mixed._stats.design import Designer
+from mitiq_mixed._stats.outlook import Limits, Outlook
+from mitiq_mixed._stats.prior import TYPICAL_RATE
+from mitiq_mixed._stats.rehearsal import rehearse
 from mitiq_mixed._stats.state import Ints, State
 from mitiq_mixed._stats.strategy import Fit, Forecast
 
 CANDIDATE_SCALES = (1, 3, 5, 7, 9, 13, 17, 23, 31, 41)
-S = dict(pilot=0.05, growth=4.0, phys=0.25)
+"""Odd, so that every folding method realises them, and ever sparser, as the response is."""
 
 
 @dataclass(frozen=True)
 class AdaptiveStrategy:
-    """Chooses points and shots from the data."""
+    """Chooses points and shots from the data, within `limits`, and fits `model`."""
 
     model: DecayModel
-    budget: float | None
-    target_error: float | None
-    max_logical_shots: int | None
+    limits: Limits
 
     def next_shots(self, state: State) -> Ints:
-        """Return the next round's order."""
-        sites, prices, data = state.sites, state.prices, state.data
-        nothing = np.zeros_like(data.asked)
-        allowed = self._allowed(state)
-        left = np.inf if self.budget is None else self.budget - state.spent
-        if not data.asked.any():
-            needed = np.sort(prices.time(prices.minimum)[allowed])[:2].sum()
-            if needed > left:
-                raise budget_too_small(left, needed)
-            first = allowed & (
-                sites.scale <= np.where(sites.logical & allowed[~sites.logical].any(), 1, 5)
-            )
-            time = (
-                S["pilot"] * left
-                if self.target_error is None
-                else min(S["pilot"] * left, prices.time(100 * first).sum())
-            )
-            share = np.where(sites.logical, 1.0, S["phys"]) * first
-            time = min(left, max(time, prices.time(prices.minimum * first).sum()))
-            return self._order(state, share / np.maximum(prices.per_shot, 1e-30), time)
-        posterior = self.model.posterior(sites, data)
-        if self.target_error is not None and posterior.error <= self.target_error:
-            return nothing
-        horizon = left if self.target_error is None else min(left, 15 * state.spent)
-        design = self._designer(state, posterior).best(horizon, allowed)
-        if design.mse > (0.99 if self.budget else 0.5) * posterior.error**2:
-            return nothing
-        time = (S["growth"] - 1) * state.spent
-        if self.target_error is not None:
-            time = min(time, state.spent * (1.1 * (posterior.error / self.target_error) ** 2 - 1))
-        return self._order(state, design.shots, left if left < 1.6 * time else time)
+        """Return the next round's order for each site; all zeros ends the run.
+
+        Raises:
+            ValueError: If nothing is spent yet and the limits allow no run at all.
+        """
+        return Outlook(self.model, self.limits, state).next_shots()
 
     def forecast(self, state: State) -> Forecast:
-        """Return what a run is expected to do."""
-        designer = self._designer(state, self.model.posterior(state.sites, state.data))
-        time = self.budget or state.prices.per_shot.max() * 1e3
-        design = designer.best(time, self._allowed(state))
-        shots = self._order(state, design.shots, time)
-        return Forecast(shots, state.prices.time(shots), design.shot_variance**0.5, design.mse**0.5)
+        """Return how the run would go on a typical decay, with the spreads that are expected."""
+        free = replace(self, model=replace(self.model, bounds=None))  # which that decay may cross
+        level = self.model.asymptote if self.model.asymptote is not None else 0.0
+        if self.model.asymptote is None and self.model.likely_asymptote is not None:
+            level = self.model.likely_asymptote
+        end, time = rehearse(free, state, level, TYPICAL_RATE)
+        fit = free.conclude(end)
+        notes = (_TYPICAL, *fit.notes, *free._shortfall(end, fit))
+        return Forecast(end.data.asked, time, fit.std_error or 0.0, fit.error, notes)
 
     def conclude(self, state: State) -> Fit:
-        """Return the fit."""
-        return self.model.fit(state.sites, state.data)
+        """Return the model's fit, with what the run declined and what it did not achieve."""
+        fit = self.model.fit(state.sites, state.data)
+        warnings = fit.warnings + self._shortfall(state, fit)
+        return replace(fit, warnings=warnings, notes=self._declined(state) + self._unspent(state))
 
-    def _room(self, state):
-        if self.max_logical_shots is None:
-            return np.inf
-        return max(self.max_logical_shots - int(state.data.asked[state.sites.logical].sum()), 0)
+    def _declined(self, state: State) -> tuple[str, ...]:
+        sites, logical = state.sites, state.sites.logical
+        if state.data.asked[logical].any() or logical.all() or not logical.any():
+            return ()
+        gamma = sites.noise[logical].min() / sites.noise[~logical].min()
+        if gamma >= 1:
+            reason = f"it is no less noisy than the physical one (γ = {gamma:.3g})"
+        elif self.limits.room(state) < state.prices.minimum[logical].min():
+            reason = "`max_logical_shots` allows too few shots"
+        else:
+            reason = "it is too slow to pay, and the same time gains more in physical shots"
+        return (f"The logical mode is not used: {reason}.",)
 
-    def _allowed(self, state):
-        sites, prices = state.sites, state.prices
-        useful = sites.noise[sites.logical].min(initial=np.inf) < sites.noise[~sites.logical].min(
-            initial=np.inf
+    def _unspent(self, state: State) -> tuple[str, ...]:
+        budget = self.limits.budget
+        if budget is None or self.limits.target_error is not None or state.prices.exact.all():
+            return ()
+        if state.spent > budget / 2:
+            return ()
+        return (f"Only {state.spent:.4g} of the budget is spent: more would not lower the error.",)
+
+    def _shortfall(self, state: State, fit: Fit) -> tuple[str, ...]:
+        """Return a warning that names what keeps the error above the target, if it is."""
+        target = self.limits.target_error
+        if target is None or fit.error <= target:
+            return ()
+
+        def time_needed(limits: Limits, state: State) -> float:
+            return Outlook(self.model, limits, state).time_to_target
+
+        unlimited = replace(self.limits, max_logical_shots=None)
+        certain = np.zeros_like(state.sites.noise)
+        calibrated = replace(state.sites, gain_error=certain, offset_error=certain)
+        cause = (
+            "the noise: even the best points are too noisy to extrapolate from. Use a shorter "
+            "circuit or a better code, give `asymptote`, or allow a larger `max_scale`"
         )
-        allowed = ~sites.logical | (useful & (prices.minimum <= self._room(state)))
-        return allowed & ~(prices.exact & (state.data.asked > 0))
-
-    def _designer(self, state, posterior):
-        return Designer(
-            posterior.joint(),
-            state.data.spread,
-            state.prices,
-            state.sites.scale,
-            state.sites.logical,
-            self._room(state),
+        if 0 < (more := time_needed(self.limits, state)) < math.inf and self.limits.budget:
+            cause = f"the budget: a `budget` of about {state.spent + more:.2g} should reach it"
+        elif more > 0 and unlimited != self.limits and time_needed(unlimited, state) < math.inf:
+            cause = "`max_logical_shots`: raise it"
+        elif more > 0 and time_needed(unlimited, replace(state, sites=calibrated)) < math.inf:
+            cause = "the calibration: lower `noise_uncertainty`, as by a longer `calibrate`"
+        return (
+            f"The error is {fit.error:.3g}, above `target_error`={target:g}. "
+            f"What limits it is {cause}.",
         )
 
-    def _order(self, state, shots, time):
-        importance = np.where(state.prices.exact, shots > 0, shots * np.sqrt(state.prices.per_shot))
-        room = None if self.max_logical_shots is None else self._room(state)
-        return spend(
-            importance,
-            state.prices,
-            time,
-            asked=np.zeros_like(state.data.asked),
-            logical=state.sites.logical,
-            max_logical_shots=room,
-        )
+
+_TYPICAL = "This is the run on a typical decay. A real one chooses its points from the data."

@@ -51,7 +51,7 @@ class BoundedNormals:
         middle = weights @ (self.mean / self.variance) / (weights @ (1 / self.variance))
         fine = (weights @ (1 / self._std)) ** -1
         span = np.arcsinh(np.max(np.abs(self._centre - middle) + 5 * self._std) / fine)
-        grid = np.clip(middle + fine * np.sinh(np.linspace(-span, span, 201)), *self._bounds)
+        grid = np.clip(middle + fine * np.sinh(np.linspace(-span, span, 121)), *self._bounds)
 
         below = ndtr((grid[:, None] - self._centre) / self._std)
         below += self._atoms[0] - ndtr(self._edges[0])

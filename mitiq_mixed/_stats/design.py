@@ -1,81 +1,105 @@
-"""Which sites to measure next, and how much: the best linear estimator for a time."""
+"""Which sites to measure next, and how much: the best linear estimator for a given time.
+
+With the best shots for weights β, the mean squared error is bias² + (Σ|β|σ√τ)²/T. Averaged over
+the posterior, bias² is a quadratic form in β. With β = u − v and u, v ≥ 0 the whole is a
+non-negative least-squares problem, whose solution is sparse: it picks points and shots together.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import nnls
 
-from mitiq_mixed._stats.state import Bools, Floats, Prices
+from mitiq_mixed._stats.state import Bools, Floats, State
 
-D = dict(tol=0.003, depth=3e-4)
+_WORTH_A_SITE = 3e-3
+_WORTH_A_FOLD = 3e-4
+"""A site must take this share off the squared error, and this much more for each fold."""
 
 
 @dataclass(frozen=True)
 class Design:
+    """Shots for each site, not yet whole, and the mean squared error that they would leave."""
+
     shots: Floats
-    shot_variance: float
     mse: float
 
 
 class Designer:
-    def __init__(self, joint, spread, prices: Prices, scale, logical, room):
-        self.size = joint[0, 0] if joint[0, 0] > 0 else 1e-300
-        values, vectors = np.linalg.eigh(joint / self.size)
+    """Finds designs for the rest of a run.
+
+    Args:
+        state: The run so far.
+        joint: The covariance of the true value and every site's mean.
+        allowed: The sites that may be used.
+        room: The logical shots that may still be taken.
+        negligible: A squared error that is not worth lowering.
+    """
+
+    def __init__(
+        self, state: State, joint: Floats, allowed: Bools, room: float, negligible: float
+    ) -> None:
+        prices = state.prices
+        self._allowed, self._room, self._negligible = allowed, room, negligible
+        self._counted = state.sites.logical & ~prices.exact
+        self._hurdle = 1 + _WORTH_A_SITE + _WORTH_A_FOLD * state.sites.scale
+
+        self._size = max(joint[0, 0], np.finfo(float).tiny)
+        values, vectors = np.linalg.eigh(joint / self._size)
         root = np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T
-        self.target, self.columns = root[:, 0], root[:, 1:]
-        self.spread = np.where(prices.exact, 0.0, spread) / np.sqrt(self.size)
-        self.price = prices.per_shot + prices.per_job / prices.job_size
-        self.opening = prices.time(prices.minimum)
-        self.fixed = self.opening - np.where(prices.exact, 0, prices.minimum) * self.price
-        self.least = prices.minimum
-        self.exact = prices.exact
-        self.scale, self.counted, self.room = scale, logical & ~prices.exact, room
+        self._truth, self._means = np.append(root[:, 0], 0.0), root[:, 1:]
+        self._spread = np.where(prices.exact, 0.0, state.data.spread) / np.sqrt(self._size)
 
-    def solve(self, time: float, allowed: Bools) -> Design:
-        time = time - self.fixed[allowed].sum()
-        if time <= 0 or not allowed.any():
-            return Design(np.zeros(len(allowed)), 0.0, self.size if time > 0 else np.inf)
-        design = self._solve(time, allowed, self.price)
-        if design.shots[self.counted].sum() > self.room:
-            low, high = np.log(time / self.room) + np.array([-8.0, 8.0])
-            for _ in range(9):
-                surcharge = np.exp((low + high) / 2)
-                design = self._solve(
-                    time + surcharge * self.room, allowed, self.price + surcharge * self.counted
-                )
-                if design.shots[self.counted].sum() > self.room:
-                    low = np.log(surcharge)
-                else:
-                    high = np.log(surcharge)
-        return design
+        # The cost of an order is about `fixed` plus `price` for each shot.
+        self._price = np.where(prices.exact, 1.0, prices.per_shot + prices.per_job / prices.job_size)
+        self._opening = prices.time(prices.minimum)
+        self._fixed = self._opening - prices.minimum * self._price * ~prices.exact
 
-    def _solve(self, time, allowed, price):
-        price = np.maximum(price[allowed], 1e-300)
-        cost = self.spread[allowed] * np.sqrt(price / time) + 1e-9
-        columns = self.columns[:, allowed]
-        matrix = np.vstack([np.hstack([columns, -columns]), np.tile(cost, 2)])
-        norms = np.sqrt(np.sum(matrix**2, axis=0))
-        halves, distance = nnls(matrix / norms, np.append(self.target, 0.0), maxiter=2000)
-        share = cost * (halves / norms).reshape(2, -1).sum(axis=0)
-        shots = np.zeros(len(allowed))
-        shots[allowed] = share / (share.sum() or 1.0) * time / price
-        return Design(shots, self.size * share.sum() ** 2, self.size * distance**2)
-
-    def best(self, time: float, allowed: Bools) -> Design:
-        allowed = allowed & (self.opening <= time)
-        used = self.solve(time + self.fixed[allowed].sum(), allowed).shots > 0
-        design = self.solve(time, used)
+    def best(self, time: float) -> Design:
+        """Return the design for `time`, without the sites that do not earn their keep."""
+        design = self.ideal(time)
+        used = design.shots > 0
+        design = self._solve(time - self._fixed[used].sum(), used)
         while used.sum() > 1:
-            trials = []
+            trials = {}
             for site in np.flatnonzero(used):
-                fewer = used.copy()
-                fewer[site] = False
-                trial = self.solve(time, fewer)
-                trials.append(
-                    (trial.mse / (1 + D["tol"] + D["depth"] * self.scale[site]), site, trial)
-                )
-            loss, site, trial = min(trials, key=lambda t: t[:2])
-            if loss > design.mse:
+                fewer = used & (np.arange(len(used)) != site)
+                trials[site] = self._solve(time - self._fixed[fewer].sum(), fewer)
+            loss, site = min((self._loss(t) / self._hurdle[s], s) for s, t in trials.items())
+            if loss > self._loss(design):
                 break
-            used[site], design = False, trial
+            used[site], design = False, trials[site]
         return design
+
+    def ideal(self, time: float) -> Design:
+        """Return the design for `time`, were there no overhead for using a site."""
+        return self._solve(time, self._allowed & (self._opening <= time))
+
+    def _loss(self, design: Design) -> float:
+        return design.mse + self._negligible
+
+    def _solve(self, time: float, used: Bools) -> Design:
+        if time <= 0 or not used.any():
+            return Design(np.zeros(len(used)), self._size if time > 0 else np.inf)
+        design = self._priced(time, used, self._price)
+        if design.shots[self._counted].sum() > self._room:
+            # A cap acts like a surcharge on each logical shot, paid from an allowance to match.
+            low, high = np.log(time / self._room) + np.array([-8.0, 8.0])
+            for _ in range(9):
+                middle = (low + high) / 2
+                price = self._price + np.exp(middle) * self._counted
+                design = self._priced(time + np.exp(middle) * self._room, used, price)
+                too_many = design.shots[self._counted].sum() > self._room
+                low, high = (middle, high) if too_many else (low, middle)
+        return design
+
+    def _priced(self, time: float, used: Bools, price: Floats) -> Design:
+        cost = self._spread[used] * np.sqrt(price[used] / time) + 1e-9
+        means = self._means[:, used]
+        matrix = np.vstack([np.hstack([means, -means]), np.tile(cost, 2)])
+        norms = np.sqrt(np.sum(matrix**2, axis=0))
+        halves, distance = nnls(matrix / norms, self._truth, maxiter=5000)
+        share = cost * (halves / norms).reshape(2, -1).sum(axis=0)
+        shots = np.zeros(len(used))
+        shots[used] = share / (share.sum() or 1.0) * time / price[used]
+        return Design(shots, self._size * distance**2)

@@ -28,11 +28,15 @@ _ROUNDING = 1e-9
 _BLIND_GROWTH = 20.0
 """The most that we multiply the lowest point's signal by when nothing says how noisy it is."""
 
-_UNDETERMINED = (
+_CREDIBLE = 2.0
+"""A loose fit is kept if it lies within this many errors of the Bayesian one."""
+
+_LOOSE = (
     "The data does not determine an exponential: the signal is flat, turns, or is lost in the "
-    "noise. The value comes from a Bayesian fit of smooth decays instead. Use more shots, add "
-    "points at lower noise, or give `asymptote`."
+    "noise. {} Use more shots, add points at lower noise, or give `asymptote`."
 )
+_KEPT = _LOOSE.format("The error is wide to match.")
+_REPLACED = _LOOSE.format("The value comes from a Bayesian fit of smooth decays instead.")
 
 
 def typical_rate(noise: Floats) -> float:
@@ -69,51 +73,57 @@ class ExpModel:
         used = sites_to_weigh(data)
         noise = sites.noise[used]
         require_levels(noise, self.parameter_count, "This exponential")
-        rate = self._best_rate(sites, data) if data.measured.any() else None
-        basis = self._basis(noise, typical_rate(noise) if rate is None else rate)
+        rate, is_firm = self._best_rate(sites, data) if data.measured.any() else (0.0, False)
+        basis = self._basis(noise, rate if is_firm else typical_rate(noise))
         return weighting_in(basis, sites, used)
 
     def fit(self, sites: Sites, data: Data) -> Fit:
         """Extrapolate from the sites that have a value.
 
-        If they do not determine the exponential, return the fit of `DecayModel`, with a warning.
+        If they do not determine the exponential, warn. If its value is then not credible either,
+        return the fit of `DecayModel`.
 
         Raises:
             FitError: If they are too few.
         """
         require_levels(sites.noise[data.measured], self.parameter_count, "This exponential")
         posterior = DecayModel(asymptote=self.asymptote).fit(sites, data)
-        rate = self._best_rate(sites, data)
-        if rate is None:
-            return replace(posterior, warnings=(_UNDETERMINED, *posterior.warnings))
-        basis = self._basis(sites.noise[data.measured], rate)
-        curve = Regression.through(basis, sites, data, self.asymptote or 0.0)
-        return curve.conclude(*self._parameters(curve, basis), posterior)
+        rate, is_firm = self._best_rate(sites, data)
+        if np.isfinite(rate):
+            basis = self._basis(sites.noise[data.measured], rate)
+            curve = Regression.through(basis, sites, data, self.asymptote or 0.0)
+            fit = curve.conclude(*self._parameters(curve, basis), posterior)
+            if is_firm:
+                return fit
+            if abs(fit.value - posterior.value) <= _CREDIBLE * posterior.error:
+                return replace(fit, warnings=(_KEPT, *fit.warnings))
+        return replace(posterior, warnings=(_REPLACED, *posterior.warnings))
 
     def _basis(self, noise: Floats, rate: float) -> "_Tangent":
         return _Tangent(rate, noise.min() if rate >= 0 else noise.max(), self.asymptote is None)
 
-    def _best_rate(self, sites: Sites, data: Data) -> float | None:
-        """Return the rate of least χ², or None if a fit at that rate would mislead."""
+    def _best_rate(self, sites: Sites, data: Data) -> tuple[float, bool]:
+        """Return the rate of least χ², which may be infinite, and whether the data pins it down."""
         used = data.measured
         noise, mean, variance = sites.noise[used], data.mean[used], data.variance[used]
         signal = mean - (mean[0] if self.asymptote is None else self.asymptote)
         if not signal.any():
-            return None if variance.any() else 0.0
+            return (np.inf, False) if variance.any() else (0.0, True)
         profile = _Profile(noise, signal, _deviations(signal, variance), self.asymptote is None)
         rates = profile.rates()
         misfits, values = profile(rates)
         rate, misfit, value = profile.refine(rates, misfits)
         plausible = misfits <= misfit * (1 + _ROUNDING) + _PLAUSIBLE
         if plausible[0] or plausible[-1]:
-            return None
+            at_an_end = min(misfits[0], misfits[-1]) <= misfit * (1 + _ROUNDING) + 1e-3
+            return np.inf if at_an_end else rate, False
         if np.isnan(variance).any():
             fits_exactly = len(noise) > self.parameter_count and misfit < len(noise)
-            return rate if fits_exactly or rate * noise.min() < np.log(_BLIND_GROWTH) else None
+            return rate, fits_exactly or rate * noise.min() < np.log(_BLIND_GROWTH)
         # The linearised error is honest only if plausible rates give values that it covers.
         weights = weighting_in(self._basis(noise, rate), sites, used)(data.variance)[used]
         reach = np.sqrt(_PLAUSIBLE * weights**2 @ profile.deviation**2)
-        return rate if np.all(np.abs(values[plausible] - value) <= 2 * reach) else None
+        return rate, bool(np.all(np.abs(values[plausible] - value) <= 2 * reach))
 
     def _parameters(self, curve: Regression, basis: "_Tangent") -> tuple[Floats, Floats]:
         """Return Mitiq's parameters, and their derivatives by the coefficients."""

@@ -10,8 +10,9 @@ from mitiq_mixed._stats.allocation import budget_too_small
 from mitiq_mixed._stats.exponential import typical_rate
 from mitiq_mixed._stats.planner import EqualPlanner, Planner
 from mitiq_mixed._stats.regression import FixedModel
+from mitiq_mixed._stats.rehearsal import rehearse
 from mitiq_mixed._stats.rounds import BudgetRounds, TargetRounds
-from mitiq_mixed._stats.state import Data, Ints, State
+from mitiq_mixed._stats.state import Ints, State
 from mitiq_mixed._stats.strategy import Fit, Forecast
 
 
@@ -59,21 +60,11 @@ class FixedStrategy:
 
     def forecast(self, state: State) -> Forecast:
         """Return how the run would go on a typical decay, with the spreads that are expected."""
-        start, noise = state.data, state.sites.noise
-        signal = np.median(start.spread) * np.exp(-typical_rate(noise) * noise)
-        mean = (self.model.asymptote or 0.0) + signal
-        time = np.zeros(len(noise))
-        while (order := self.next_shots(state)).any():
-            asked = state.data.asked + order
-            time += state.prices.time(order)
-            variance = np.where(state.prices.exact, 0.0, start.spread**2 / np.maximum(asked, 1))
-            data = Data(asked, np.where(asked > 0, mean, np.nan), variance, start.spread, asked > 0)
-            state = replace(state, data=data, spent=state.spent + state.prices.time(order).sum())
+        rate = typical_rate(state.sites.noise)
+        state, time = rehearse(self, state, self.model.asymptote or 0.0, rate)
         weights = self.model.weights(state.sites, state.data)
         std_error = math.sqrt(weights**2 @ state.data.variance)
         notes = self._missed_target(state, std_error)
-        if not start.spread_known.all():
-            notes += ("The spread of a shot is a guess until the run has measured it.",)
         error = max(self.model.fit(state.sites, state.data).error, std_error)
         return Forecast(state.data.asked, time, std_error, error, notes)
 
@@ -117,19 +108,14 @@ class FixedStrategy:
             )
 
     def _missing_shots(self, state: State) -> tuple[str, ...]:
+        if self.shots is None:
+            return ()
         asked, prices = state.data.asked, state.prices
-        warnings = [
-            f"None of the {asked[site]} shots at {_name(state, site)} was kept, so the fit leaves "
-            "that point out. Use a smaller scale or more shots."
-            for site in np.flatnonzero(~state.data.measured & (asked > 0))
-        ]
-        if self.shots is not None:
-            warnings += [
-                f"The run has only {asked[site]} of {self.shots[site]} shots at "
-                f"{_name(state, site)}. Raise `shots` by {prices.minimum[site]} or more at a time."
-                for site in np.flatnonzero((asked < self.shots) & ~prices.exact)
-            ]
-        return tuple(warnings)
+        return tuple(
+            f"The run has only {asked[site]} of {self.shots[site]} shots at {_name(state, site)}. "
+            f"Raise `shots` by {prices.minimum[site]} or more at a time."
+            for site in np.flatnonzero((asked < self.shots) & ~prices.exact)
+        )
 
     def _missed_target(self, state: State, std_error: float | None) -> tuple[str, ...]:
         if self.target_error is None:

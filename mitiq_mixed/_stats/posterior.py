@@ -3,128 +3,127 @@
 import numpy as np
 
 from mitiq_mixed._stats.bounded import BoundedNormals
-from mitiq_mixed._stats.prior import P, Prior, covariance
-from mitiq_mixed._stats.state import Data, Floats, Sites
+from mitiq_mixed._stats.prior import Prior
+from mitiq_mixed._stats.state import Data, Floats
 
-_JITTER = 1e-12
-"""Variance added to each point, relative to its prior variance, so that exact data can be solved."""
+_NEGLIGIBLE = 1e-5
+"""Hypotheses less probable than this are dropped."""
 
-_NEGLIGIBLE = 1e-6
+_TOLERANCE = 1.5
+"""A hypothesis loses half its say where its squared error is this many times the typical one."""
+
+_ZERO = np.zeros(1)
 
 
 class Posterior:
-    """What the data say of the response."""
+    """What the data say of the response. Calling it gives the response: it is a `Curve`.
 
-    def __init__(self, prior: Prior, sites: Sites, data: Data, bounds: tuple[float, float]) -> None:
-        self.centre, self.unit, self.rates = prior.centre, prior.unit, prior.rates
-        seen = np.flatnonzero(data.measured)
-        self._seen, self._all = seen, sites.noise
-        self._noise = noise = sites.noise[seen]
-        values = (data.mean[seen] - self.centre) / self.unit
+    The estimate does not minimise the mean squared error, which the few hypotheses with a huge
+    error would rule. It minimises the mean of its logarithm: halving an error counts the same
+    whatever its size. That amounts to weights that fall with each hypothesis's error.
+
+    Attributes:
+        value: The estimate of the true value.
+        error: Its RMS distance from the true value, under those weights.
+        unit: The size of the observable.
+        roughness: The probability that no smooth decay passes through the points.
+    """
+
+    def __init__(self, prior: Prior, data: Data, bounds: tuple[float, float]) -> None:
+        self._centre, self.unit = prior.centre, prior.unit
+        self._seen = seen = np.flatnonzero(data.measured)
         self._shot_variance = np.nan_to_num(data.variance[seen]) / self.unit**2
+        low, high = (np.array(bounds) - self._centre) / self.unit
 
-        gram = covariance(prior.power, self.rates, noise, noise)
-        slopes = covariance(prior.power * self.rates**2, self.rates, noise, noise)
-        gram += slopes * np.tensordot(prior.error_sizes, prior.errors[:, seen[:, None], seen], 1)
-        diagonal = np.einsum("hii->hi", gram)
-        diagonal += (
-            self._shot_variance
-            + prior.scatter[:, seen]
-            + _JITTER * prior.power.sum(axis=1)[:, None]
-        )
-        factor = np.linalg.cholesky(gram)
+        processes = prior.processes
+        factor = np.linalg.cholesky(processes.between(seen, seen) + np.diag(self._shot_variance))
         whiten = _invert_lower(factor)
-        residual = whiten @ values
-        zero = np.einsum("hij,hj->hi", whiten, prior.power @ np.exp(-np.outer(self.rates, noise)))
-        total = prior.power.sum(axis=1)
-        mean = np.sum(zero * residual, axis=1)
-        variance = np.maximum(total - np.sum(zero**2, axis=1), _JITTER * total)
-        low, high = (np.array(bounds) - self.centre) / self.unit
+        residual = whiten @ ((data.mean[seen] - self._centre) / self.unit)
+        at_zero = (whiten @ processes.response(processes.noise[seen], _ZERO))[..., 0]
+        mean = np.sum(at_zero * residual, axis=1)
+        total = processes.variance(_ZERO)[:, 0]
+        variance = np.maximum(total - np.sum(at_zero**2, axis=1), 1e-14 * total)
 
-        log_weight = prior.log_weight - 0.5 * np.sum(residual**2, axis=1)
-        log_weight -= np.log(np.einsum("hii->hi", factor)).sum(axis=1)
-        log_weight += BoundedNormals(mean, variance, low, high).log_mass
-        weight = np.exp(log_weight - log_weight.max())
-        keep = weight > _NEGLIGIBLE * weight.sum()
-        self.weight = weight[keep] / weight[keep].sum()
-        self._power, self._whiten, self._residual, self._zero = (
-            x[keep] for x in (prior.power, whiten, residual, zero)
-        )
-        self._sizes, self._scatter, self._main_rate = (
-            prior.error_sizes[keep],
-            prior.scatter[keep],
-            prior.main_rate[keep],
-        )
-        self._errors = prior.errors
-        self.debug = (log_weight, mean, variance)
-        self._truth = truth = BoundedNormals(mean[keep], variance[keep], low, high)
-        self._pull = (truth.mean - mean[keep]) / variance[keep]
-        self._narrowing = (1 - truth.variance / variance[keep]) / variance[keep]
-        self._kept = truth.variance / variance[keep]
+        log_weight = prior.log_weight + BoundedNormals(mean, variance, low, high).log_mass
+        log_weight -= np.sum(residual**2 / 2 + np.log(np.einsum("hii->hi", factor)), axis=1)
+        chance = np.exp(log_weight - log_weight.max())
+        kept = chance > _NEGLIGIBLE * chance.sum()
+        self._chance = chance[kept] / chance[kept].sum()
+        self._processes = processes.only(kept)
+        self._whiten, self._residual, self._at_zero = whiten[kept], residual[kept], at_zero[kept]
+        self.roughness = float(self._chance @ self._processes.scatter.all(axis=1))
 
-        self.chance = self.weight
+        # The bounds act on the true value, and through it on whatever varies with it.
+        mean, variance = mean[kept], variance[kept]
+        self._truth = truth = BoundedNormals(mean, variance, low, high)
+        self._pull = (truth.mean - mean) / variance
+        self._variance_left = truth.variance / variance
+        self._narrowing = (1 - self._variance_left) / variance
+
+        self._weight = self._chance
         for _ in range(2):
-            loss = truth.variance + (truth.mean - self.weight @ truth.mean) ** 2
-            self.weight = self.chance / (1 + loss / (P["robust"] * np.exp(self.chance @ np.log(loss))))
-            self.weight /= self.weight.sum()
-        middle = self.weight @ truth.mean
-        self.value = float(np.clip(self.centre + self.unit * middle, *bounds))
-        self.error = self.unit * float(
-            np.sqrt(self.weight @ (truth.variance + (truth.mean - middle) ** 2))
-        )
+            loss = self._loss()
+            self._weight = self._chance / (_TOLERANCE + loss / np.exp(self._chance @ np.log(loss)))
+            self._weight /= self._weight.sum()
+        self.value = float(np.clip(self._centre + self.unit * (self._weight @ truth.mean), *bounds))
+        self.error = self.unit * float(np.sqrt(self._weight @ self._loss()))
 
     def quantiles(self) -> Floats:
-        return self.centre + self.unit * self._truth.quantiles(self.chance)
+        """Return the true value's quantiles at `Z_SCORES`."""
+        return self._centre + self.unit * self._truth.quantiles(self._chance)
 
     def std_error(self) -> float:
-        offset = (self._truth.mean - self.weight @ self._truth.mean)[:, None]
-        whitened = (
-            self._zero * (self._kept[:, None] + offset * self._pull[:, None])
-            - offset * self._residual
-        )
-        gradient = np.einsum("h,hi,hij->j", self.weight, whitened, self._whiten)
+        """Return the shot noise of `value`, through each hypothesis and through their weights."""
+        offset = (self._truth.mean - self._weight @ self._truth.mean)[:, None]
+        whitened = self._at_zero * (self._variance_left[:, None] + offset * self._pull[:, None])
+        whitened -= offset * self._residual
+        gradient = np.einsum("hi,hij->j", self._weight[:, None] * whitened, self._whiten)
         return self.unit * float(np.sqrt(gradient**2 @ self._shot_variance))
 
     def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
-        flat = np.ravel(noise)
-        decay = np.exp(-np.outer(self.rates, flat))
-        cross = self._whiten @ covariance(self._power, self.rates, self._noise, flat)
-        link = self._power @ decay - np.einsum("hi,hij->hj", self._zero, cross)
-        means = np.einsum("hi,hij->hj", self._residual, cross) + link * self._pull[:, None]
-        variances = (
-            self._power @ decay**2 - np.sum(cross**2, axis=1) - link**2 * self._narrowing[:, None]
+        """Return the response at each noise, and its standard deviation."""
+        processes, flat = self._processes, np.ravel(noise)
+        means, learned, link = self._predict(
+            processes.response(processes.noise[self._seen], flat), processes.response(_ZERO, flat)
         )
-        mean = self.weight @ means
-        variance = self.weight @ (np.maximum(variances, 0.0) + (means - mean) ** 2)
-        return (self.centre + self.unit * mean).reshape(np.shape(noise)), (
-            self.unit * np.sqrt(variance)
-        ).reshape(np.shape(noise))
+        variances = processes.variance(flat) - np.sum(learned**2, axis=1)
+        variances -= self._narrowing[:, None] * link**2
+        mean = self._weight @ means
+        spread = np.sqrt(self._weight @ (np.maximum(variances, 0.0) + (means - mean) ** 2))
+        values = self._centre + self.unit * mean
+        return values.reshape(np.shape(noise)), self.unit * spread.reshape(np.shape(noise))
 
     def joint(self) -> Floats:
-        """Return the covariance of the true value, first, and the exact means of all sites."""
-        noise, rates, weight = np.append(0.0, self._all), self.rates, self.weight
-        slope_power = self._power * rates**2
-        prior = covariance(weight[None] @ self._power, rates, noise, noise)[0]
-        slopes = covariance(self._sizes.T * weight @ slope_power, rates, self._all, self._all)
-        prior[1:, 1:] += np.sum(slopes * self._errors, axis=0) + np.diag(weight @ self._scatter)
-        cross = covariance(self._power, rates, self._noise, noise)
-        slopes = covariance(slope_power, rates, self._noise, self._all)
-        cross[:, :, 1:] += slopes * np.tensordot(self._sizes, self._errors[:, self._seen], 1)
-        cross[:, np.arange(len(self._seen)), self._seen + 1] += self._scatter[:, self._seen]
-        cross = self._whiten @ cross
-        link = self._power @ np.exp(-np.outer(rates, noise)) - np.einsum(
-            "hi,hij->hj", self._zero, cross
-        )
-        means = np.einsum("hi,hij->hj", self._residual, cross) + link * self._pull[:, None]
+        """Return the covariance of the true value, which comes first, and every site's mean."""
+        processes, weight = self._processes, self._weight
+        with_truth = processes.response(_ZERO, np.append(0.0, processes.noise))
+        with_sites = processes.between(self._seen, np.arange(len(processes.noise)))
+        with_seen = np.concatenate([with_truth[:, 0, self._seen + 1, None], with_sites], axis=2)
+        means, learned, link = self._predict(with_seen, with_truth)
         means -= weight @ means
-        learned = (np.sqrt(weight)[:, None, None] * cross).reshape(-1, len(noise))
-        joint = (
-            prior
-            - learned.T @ learned
-            + means.T * weight @ means
-            - link.T * (weight * self._narrowing) @ link
-        )
-        return self.unit**2 * joint
+
+        within = np.pad(processes.average(weight), (1, 0))
+        within[0] = within[:, 0] = weight @ with_truth[:, 0]
+        learned = (np.sqrt(weight)[:, None, None] * learned).reshape(-1, len(within))
+        within -= learned.T @ learned
+        within -= link.T * (weight * self._narrowing) @ link
+        return np.asarray(self.unit**2 * (within + means.T * weight @ means))
+
+    def _predict(self, with_seen: Floats, with_truth: Floats) -> tuple[Floats, Floats, Floats]:
+        """Condition other quantities, given their prior covariance with the data and the truth.
+
+        Returns:
+            Their means; the rows whose squares the data takes off their covariance; and the
+            covariance with the true value that they are left with.
+        """
+        learned = self._whiten @ with_seen
+        link = (with_truth - self._at_zero[:, None] @ learned)[:, 0]
+        means = (self._residual[:, None] @ learned)[:, 0] + self._pull[:, None] * link
+        return means, learned, link
+
+    def _loss(self) -> Floats:
+        truth = self._truth
+        return np.asarray(truth.variance + (truth.mean - self._weight @ truth.mean) ** 2)
 
 
 def _invert_lower(factor: Floats) -> Floats:
@@ -132,8 +131,6 @@ def _invert_lower(factor: Floats) -> Floats:
     inverse = np.zeros_like(factor)
     for row in range(factor.shape[-1]):
         inverse[:, row, row] = 1.0
-        inverse[:, row, :row] = -np.einsum(
-            "hj,hjk->hk", factor[:, row, :row], inverse[:, :row, :row]
-        )
+        inverse[:, row, :row] = -(factor[:, row, None, :row] @ inverse[:, :row, :row])[:, 0]
         inverse[:, row] /= factor[:, row, row, None]
     return inverse

@@ -1,119 +1,198 @@
-"""What a response may look like: a weighted table of Gaussian processes.
+"""What a response may look like before any data: a weighted table of Gaussian processes.
 
-Each hypothesis says that the response is a constant plus decays e^(−κλ) whose amplitudes are
-independent normal variables, and that each site misses its stated λ a little. The hypotheses
-differ in the main rate, in how much of the signal lies at other rates, and in how faithfully
-folding scales the noise.
+Each hypothesis joins a main decay rate, a `Shape` and a `Fidelity`. The numbers in the two tables
+give the true values of simulated workloads the highest probability; `docs/method.md` says which.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from mitiq_mixed._stats.processes import Processes, decay_covariance
 from mitiq_mixed._stats.state import Data, Floats, Sites
 
-P = dict(
-    shapes=[(.13,.01,1,-1,.42),(.28,0,1,0,.4),(.3,.8,1,-1.2,.17),(1.,0,1,0,.01)],
-    devices=[(.001,.005,.015,0,0,.4),(.012,.04,.02,0,0,.3),(.05,.05,.04,0,0,.15),(.8,.1,.1,.1,0,.27),(.8,.1,.1,.15,.2,.003)],
-    rate=0.5, rate_w=1.0, rate_df=8.0, amp=1.0, amp_lo=1.0, amp_hi=2.5, free=3.0, tol=0.02, robust=1.5,
+
+class Shape(NamedTuple):
+    """How the signal is spread over decay rates. Widths and shifts are in the rate's logarithm."""
+
+    chance: float
+    width: float  # of the main peak
+    side_size: float  # the amplitude of a second peak, as a share of the main one's
+    side_shift: float
+    side_width: float
+    stray: float  # an amplitude in the second peak that does not shrink with the main one
+
+
+class Fidelity(NamedTuple):
+    """How far the sites miss their stated noise. Here ε is a mode's noise for each fold."""
+
+    chance: float
+    shift: float  # times ε: an inverse gate is not as noisy as the gate
+    order: float  # times κε²: folding repeats errors in another order than more noise would
+    gain: float  # times κελ: the error of a gate is not linear in its probability
+    wander: float  # times λ, at each site on its own
+    scatter: float  # of each site's value, as a share of the signal: no smooth decay fits
+
+
+_SHAPES = (
+    Shape(0.42, 0.13, 0.01, -1.0, 1.0, 0.001),
+    Shape(0.40, 0.28, 0.003, 0.0, 1.0, 0.001),
+    Shape(0.17, 0.30, 0.8, -1.2, 1.0, 0.01),
+    Shape(0.01, 1.00, 0.1, 0.0, 1.0, 0.01),
 )
-_UNSTATED_SCATTER = ((0.002, 0.3), (0.02, 0.4), (0.15, 0.3))
-_HINT_WIDTHS = ((1e-3, 0.6), (0.5, 0.4))
+_FIDELITIES = (
+    Fidelity(0.40, 0.001, 0.005, 0.015, 0.0, 0.0),
+    Fidelity(0.30, 0.012, 0.04, 0.02, 0.0, 0.0),
+    Fidelity(0.15, 0.05, 0.05, 0.04, 0.0, 0.0),
+    Fidelity(0.27, 0.8, 0.1, 0.1, 0.1, 0.0),
+    Fidelity(0.003, 0.8, 0.1, 0.1, 0.15, 0.2),
+)
+
+TYPICAL_RATE = 0.5
+"""People run circuits whose unfolded physical signal is neither intact nor gone."""
+
+_RATE_WIDTH, _RATE_FREEDOM = 1.0, 8.0
+"""The main rate's logarithm follows Student's t around that."""
 
 _RATE_STEP = 0.125
+_SLOWEST, _FASTEST, _QUIETEST = 0.006, 8.0, 0.1
+"""The rates' ends: at the physical noise, and at the least noisy site or else at `_QUIETEST`."""
+
 _AMPLITUDES = np.geomspace(1e-3, 30.0, 24)
+_TYPICAL_AMPLITUDE = 1.0
+_FREE_CONSTANT = ((1.0, 3.0),)
+_LIKELY_CONSTANT = ((0.6, 1e-3), (0.4, 0.5))
+_UNSTATED_NOISE = ((0.3, 0.002), (0.4, 0.02), (0.3, 0.15))
+"""Chances and sizes: of the constant, and (as a share of the signal) of unknown shot noise."""
 
 
 @dataclass(frozen=True)
 class Prior:
+    """Weighted hypotheses on (value − `centre`)/`unit`, so that no size or offset is special."""
+
     centre: float
     unit: float
     log_weight: Floats
-    rates: Floats
-    power: Floats
-    main_rate: Floats
-    errors: Floats
-    error_sizes: Floats
-    scatter: Floats
+    processes: Processes
 
 
-def covariance(power: Floats, rates: Floats, left: Floats, right: Floats) -> Floats:
-    """Return each hypothesis's covariance between the responses at two lists of noise."""
-    pairs = np.exp(-np.outer(rates, left))[:, :, None] * np.exp(-np.outer(rates, right))[:, None]
-    return (power @ pairs.reshape(len(rates), -1)).reshape(len(power), len(left), len(right))
+def prior_for(
+    sites: Sites, data: Data, asymptote: float | None, is_certain: bool, reach: float
+) -> Prior:
+    """Return the hypotheses, scaled to the data.
 
-
-def hypotheses(sites, data, asymptote, bounds, likely_asymptote):
+    Args:
+        sites: Where the run may measure.
+        data: What it has measured, if anything.
+        asymptote: The value at infinite noise, if anything is known of it.
+        is_certain: Whether that is known, or only likely.
+        reach: The largest amplitude that the observable allows.
+    """
     values, noise = data.mean[data.measured], sites.noise[data.measured]
-    known = asymptote if asymptote is not None else likely_asymptote
-    centre = known if known is not None else float(values[noise.argmax()]) if len(values) else 0.0
+    if asymptote is None:
+        centre, constants = float(values[noise.argmax()]) if len(values) else 0.0, _FREE_CONSTANT
+    else:
+        centre, constants = asymptote, ((1.0, 0.0),) if is_certain else _LIKELY_CONSTANT
     signal = float(np.ptp(np.append(values, centre)))
-    unit = _unit(data, signal, centre)
+    unit = unit_of(data, signal) or abs(centre) or 1.0
 
-    lowest = sites.noise[sites.noise > 0].min(initial=1.0)
-    logs = np.arange(np.floor(np.log(0.006) / _RATE_STEP), np.log(8 / lowest) / _RATE_STEP) * _RATE_STEP
-    rates = np.append(0.0, np.exp(logs))
-    main = logs[6:-5:2]
-    rate_weight = -0.5 * (P["rate_df"] + 1) * np.log1p(((main - np.log(P["rate"])) / P["rate_w"]) ** 2 / P["rate_df"])
-
-    def bump(size, shift):
-        density = np.exp(-0.5 * ((logs - main[:, None, None] - shift) / size) ** 2)
-        return density / density.sum(axis=-1, keepdims=True)
-
-    near, far, far_width, far_shift, shape_weight = np.array(P["shapes"]).T[..., None]
-    shapes = (bump(near, 0) + far**2 * bump(far_width, far_shift)).reshape(-1, len(logs))
-    log_weight = (rate_weight[:, None] + np.log(shape_weight.T)).ravel()
-    main = np.repeat(np.exp(main), len(near))
-
-    widths = ((0.0, 1.0),) if asymptote is not None else _HINT_WIDTHS if likely_asymptote is not None else ((P["free"], 1.0),)
-    largest = (bounds[1] - bounds[0]) / unit if bounds else np.inf
-    kernels = covariance(shapes, rates[1:], noise, noise)
-    slack = np.nan_to_num(data.variance[data.measured]) / unit**2 + (P["tol"] * signal / unit) ** 2 + 1e-8
+    fastest = _FASTEST / np.clip(sites.noise.min(), _QUIETEST, 1.0)
+    rates, main_rate, curve_weight, shapes, strays = _curves(int(np.log(fastest) / _RATE_STEP))
+    kernels = decay_covariance(shapes, rates, noise, noise)
+    # An amplitude is needed only roughly, so a little slack stands in for every kind of miss.
+    slack = (np.nan_to_num(data.variance[data.measured]) + (0.02 * signal) ** 2) / unit**2 + 1e-8
     powers, weights = [], []
-    for width, chance in widths:
-        square, evidence = _amplitudes(kernels, (values - centre) / unit, np.diag(slack) + width**2, largest)
-        powers.append(np.column_stack([np.full(len(shapes), width**2), square[:, None] * shapes]))
-        weights.append(log_weight + evidence + np.log(chance))
-    power, log_weight, main = np.vstack(powers), np.concatenate(weights), np.tile(main, len(widths))
+    for chance, size in constants:
+        square, correction = _amplitudes(
+            kernels, (values - centre) / unit, np.diag(slack) + size**2, reach / unit
+        )
+        powers.append(square[:, None] * shapes + strays + size**2 * (rates == 0))
+        weights.append(curve_weight + correction + np.log(chance))
 
-    unstated = np.isnan(data.variance) & data.measured
-    extra = _UNSTATED_SCATTER if unstated.any() else ((0.0, 1.0),)
-    first, second, gain, wander, drift, unknown, chance = np.array([(*d[:-1], e, d[-1] * c) for d in P["devices"] for e, c in extra]).T
-    per_fold = np.where(sites.logical, *((sites.noise / sites.scale)[mode].min(initial=np.inf) for mode in (sites.logical, ~sites.logical)))
-    same = sites.logical[:, None] == sites.logical
-    stated = same * (np.outer(sites.gain_error, sites.gain_error) + np.outer(sites.offset_error, sites.offset_error))
-    errors = np.array([stated, *(np.outer(e, e) for e in (per_fold, per_fold**2, per_fold * sites.noise)), np.diag(sites.noise**2)])
-    kappa = np.minimum(main, 2.0)[:, None]
-    sizes = np.stack(np.broadcast_arrays(1.0, first, kappa * second, kappa * gain, wander), axis=-1) ** 2
-    scatter = (signal / unit) ** 2 * (drift[:, None] ** 2 + unknown[:, None] ** 2 * unstated)
-    return Prior(
-        centre, unit, (log_weight[:, None] + np.log(chance)).ravel(), rates,
-        np.repeat(power, len(chance), axis=0), np.repeat(main, len(chance)),
-        errors, sizes.reshape(-1, len(errors)), np.tile(scatter, (len(main), 1)),
+    unstated = data.measured & np.isnan(data.variance)
+    chance, shift, order, gain, wander, scatter, shot_noise = np.array([
+        (fidelity.chance * chance, *fidelity[1:], size)
+        for fidelity in _FIDELITIES
+        for chance, size in (_UNSTATED_NOISE if unstated.any() else ((1.0, 0.0),))
+    ]).T  # fmt: skip
+    rate = np.tile(np.minimum(main_rate, 2.0), len(constants))[:, None]
+    sizes = np.stack(np.broadcast_arrays(1.0, shift, rate * order, rate * gain, wander), axis=-1)
+    own = (signal / unit) ** 2 * (scatter[:, None] ** 2 + shot_noise[:, None] ** 2 * unstated)
+    processes = Processes(
+        rates=rates,
+        power=np.repeat(np.vstack(powers), len(chance), axis=0),
+        noise=sites.noise,
+        misses=_misses(sites),
+        miss_power=sizes.reshape(-1, sizes.shape[-1]) ** 2,
+        scatter=np.tile(own, (len(rate), 1)),
+    )
+    log_weight = np.add.outer(np.concatenate(weights), np.log(chance)).ravel()
+    return Prior(centre, unit, log_weight, processes)
+
+
+def unit_of(data: Data, signal: float) -> float:
+    """Return the size of the observable: the spread of one shot, or the `signal` if larger."""
+    usable = data.spread_known if data.measured.any() else np.ones_like(data.spread_known)
+    spread = np.nanmax(data.spread, where=usable & (data.variance != 0), initial=0.0)
+    return float(max(spread or 10 * np.sqrt(np.nanmax(data.variance, initial=0.0)), signal))
+
+
+@lru_cache(maxsize=16)
+def _curves(last_step: int) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Return the rates, and each curve's main rate, log weight, power and stray power."""
+    logs = _RATE_STEP * np.arange(np.log(_SLOWEST) // _RATE_STEP, last_step)
+    main = logs[6:-5:2]  # with room for a peak's flanks
+
+    def peaks(shift: Floats | float, width: Floats) -> Floats:
+        height = np.exp(-0.5 * ((logs - main[:, None, None] - shift) / width) ** 2)
+        height /= height.sum(axis=-1, keepdims=True)
+        return np.pad(height, ((0, 0), (0, 0), (1, 0)))
+
+    chance, width, side_size, side_shift, side_width, stray = np.array(_SHAPES).T[..., None]
+    side = peaks(side_shift, side_width)
+    score = (main - np.log(TYPICAL_RATE)) / _RATE_WIDTH
+    log_weight = -(_RATE_FREEDOM + 1) / 2 * np.log1p(score**2 / _RATE_FREEDOM)
+    return (
+        np.append(0.0, np.exp(logs)),
+        np.repeat(np.exp(main), len(_SHAPES)),
+        np.add.outer(log_weight, np.log(chance)).ravel(),
+        np.vstack(peaks(0.0, width) + side_size**2 * side),
+        np.vstack(stray**2 * side),
     )
 
 
-def _unit(data: Data, signal: float, centre: float) -> float:
-    usable = data.spread_known if data.measured.any() else np.ones_like(data.spread_known)
-    spread = np.nanmax(data.spread, where=usable & (data.variance != 0), initial=0.0)
-    noise = np.sqrt(np.nanmax(data.variance, initial=0.0))
-    return float(max(spread or 10 * noise, signal) or abs(centre) or 1.0)
+def _amplitudes(
+    kernels: Floats, values: Floats, background: Floats, largest: float
+) -> tuple[Floats, Floats]:
+    """Return each curve's likeliest squared amplitude, and what fixing it does to the log weight.
 
-
-def _amplitudes(kernels, values, background, largest):
+    A grid of amplitudes would multiply the hypotheses. In the eigenvectors of a curve's kernel the
+    evidence for any amplitude is a short sum, so the grid is summed over here instead.
+    """
     whiten = np.linalg.inv(np.linalg.cholesky(background))
     strength, axes = np.linalg.eigh(whiten @ kernels @ whiten.T)
     strength, score = np.maximum(strength, 0.0)[:, None], ((whiten @ values) @ axes)[:, None] ** 2
 
-    def evidence(square):
+    def evidence(square: Floats) -> Floats:
         gain = 1 + square[..., None] * strength
-        return -0.5 * np.sum(score / gain + np.log(gain), axis=-1)
+        return np.asarray(-0.5 * np.sum(score / gain + np.log(gain), axis=-1))
 
-    a = _AMPLITUDES / P["amp"]
-    prior = a ** P["amp_lo"] / (1 + a**2) ** ((P["amp_lo"] + P["amp_hi"]) / 2) / (1 + (_AMPLITUDES / largest) ** 8)
-    logs = np.log(prior / prior.sum()) + evidence(_AMPLITUDES**2)
+    ratio = _AMPLITUDES / _TYPICAL_AMPLITUDE
+    chance = ratio / (1 + ratio**2) ** 1.75 / (1 + (_AMPLITUDES / largest) ** 8)
+    logs = np.log(chance / chance.sum()) + evidence(_AMPLITUDES**2)
     top = logs.max(axis=1, keepdims=True)
     share = np.exp(logs - top)
     total = share.sum(axis=1, keepdims=True)
     square = np.exp(share @ np.log(_AMPLITUDES[:, None] ** 2) / total)
     return square[:, 0], (top + np.log(total) - evidence(square))[:, 0]
+
+
+def _misses(sites: Sites) -> Floats:
+    """Return the covariance of each kind of miss: those that the user stated, then `Fidelity`'s."""
+    same_mode = sites.logical[:, None] == sites.logical
+    per_fold = np.where(same_mode, sites.noise / sites.scale, np.inf).min(axis=1)
+    stated = same_mode * sum(np.outer(e, e) for e in (sites.gain_error, sites.offset_error))
+    shared = [np.outer(e, e) for e in (per_fold, per_fold**2, per_fold * sites.noise)]
+    return np.array([stated, *shared, np.diag(sites.noise**2)])

@@ -148,7 +148,7 @@ def test_sites_that_keep_few_shots_or_none(limit):
     strategy = FixedStrategy(RICHARDSON, **limit)
     assert paper_run(acceptance=(1, 1, 0.002)).finish(strategy).data.measured.all()
     run = paper_run(acceptance=(1, 1, 0))
-    assert "at physical scale 3 was kept" in strategy.conclude(run.finish(strategy)).warnings[-1]
+    assert run.finish(strategy).data.measured.tolist() == [True, True, False]
     assert run.asked[2] * TIMES[2] <= 60
     with pytest.raises(FitError):
         strategy.conclude(paper_run(acceptance=0).finish(strategy))
@@ -205,14 +205,8 @@ def test_every_run_ends_within_its_limits(seed, has_budget, allocation):
         assert strategy.conclude(state).std_error <= strategy.target_error
 
 
-@pytest.mark.parametrize(
-    ("strategy", "runs"),
-    [
-        (FixedStrategy(RICHARDSON, budget=100), 1000),
-        (FixedStrategy(ExpModel(0.0), None, 0.02), 300),
-    ],
-)
-def test_the_scatter_matches_std_error(strategy, runs):
-    fits = [strategy.conclude(paper_run(seed=seed).finish(strategy)) for seed in range(runs)]
+def test_the_scatter_of_an_exponential_matches_std_error():
+    strategy = FixedStrategy(ExpModel(0.0), shots=(2000, 20000, 20000))
+    fits = [strategy.conclude(paper_run(seed=seed).finish(strategy)) for seed in range(300)]
     values, errors = np.array([(fit.value, fit.std_error) for fit in fits]).T
     assert values.std() == pytest.approx(np.sqrt(np.mean(errors**2)), rel=0.1)

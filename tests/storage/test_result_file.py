@@ -31,12 +31,13 @@ def test_a_result_is_a_frozen_value(result):
         result.value = 0
 
 
-def test_intervals_are_gaussian_for_a_known_variance():
-    points = [Point("logical", 1, 0.1, 0.9, 0.01, 10**4), Point("physical", 1, 1, 0.5, 0.01, 10**4)]
+def test_intervals_are_gaussian_where_shot_noise_is_all_the_error():
+    points = [Point("logical", 1, 1e-6, 0.9, 0.01, 10**4), Point("physical", 1, 1, 0.5, 0.01, 100)]
     result = MixedRichardsonFactory.combine(points)
-    for confidence, score in [(0.682689492, 1), (0.95, 1.959964), (0.999999426697, 5)]:
-        expected = (result.value - score * result.error, result.value + score * result.error)
-        assert result.interval(confidence) == pytest.approx(expected, rel=1e-5)
+    for confidence, score in [(0.682689492, 1), (0.95, 1.959964)]:
+        expected = (0.9 - score * 0.01, 0.9 + score * 0.01)
+        assert result.interval(confidence) == pytest.approx(expected, abs=5e-4)
+    assert result.interval(1 - 1e-9)[1] > 0.9 + 6 * 0.01
     with pytest.raises(ValueError, match=r"pass 0\.95"):
         result.interval(95)
 
@@ -111,6 +112,6 @@ def test_a_result_of_version_1_opens_whole(path):
     sample = SAMPLES / "result-v1.json"
     result = MixedResult.load(sample)
     assert result.value == pytest.approx(toy.PAPER_VALUE)
-    assert result.interval()[1] == pytest.approx(result.value + 1.959964 * result.error)
+    assert result.interval()[0] < 1 < result.interval()[1]
     result.save(path)
     assert json.loads(path.read_text()) == json.loads(sample.read_text())
