@@ -17,14 +17,15 @@ def main():
     options.out.mkdir(parents=True, exist_ok=True)
     plt.switch_backend("Agg")
 
-    experiment = ising.Experiment(steps=4 if options.quick else 80)
+    experiment = ising.Experiment(steps=2 if options.quick else 80)
     states, repeats = (range(2), 1) if options.quick else (range(64), 2)
+    orders = [2] if options.quick else tables.ORDERS
     figures = {
         "geometry": maps.geometry,
-        "runtime_map": maps.runtime_map,
-        "mse_maps": maps.mse_maps,
-        "condition_maps": maps.condition_maps,
-        "fixed_time_mse": maps.fixed_time_mse,
+        "runtime_map": partial(maps.runtime_map, orders),
+        "mse_maps": partial(maps.mse_maps, orders),
+        "condition_maps": partial(maps.condition_maps, orders),
+        "fixed_time_mse": partial(maps.fixed_time_mse, orders),
         "cluster": ising_figures.cluster,
         "ising_variance": partial(ising_figures.variance_factors, experiment),
         "result": partial(ising_figures.one_result, experiment),

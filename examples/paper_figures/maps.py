@@ -6,7 +6,6 @@ from matplotlib.patches import Patch
 
 from mitiq_mixed import plots, theory
 
-ORDERS = [1, 2, 3, 4]
 GAMMA = np.linspace(0.005, 0.995, 200)
 PURPLE, YELLOW = plt.colormaps["viridis"]([0.0, 1.0])
 
@@ -31,29 +30,33 @@ def geometry(gamma=0.25, sigma=0.04):
     return figure
 
 
-def runtime_map():
+def runtime_map(orders):
     """Draw the optimal runtime ratio for each order."""
-    figure, axes = plt.subplots(2, 2, figsize=(9.5, 7), layout="constrained")
-    for ax, order in zip(axes.flat, ORDERS, strict=True):
+    figure, axes = plt.subplots(
+        *_grid(orders), figsize=(9.5, 7), squeeze=False, layout="constrained"
+    )
+    for ax, order in zip(axes.flat, orders, strict=True):
         plots.advantage(order=order, ax=ax)
     return figure
 
 
-def mse_maps():
+def mse_maps(orders):
     """Draw the sign of MSE_L − MSE_mix at equal shots."""
-    figure, axes = _panels(2, 2, size=(7.5, 6), ylabel="η = C N / σ²")
+    figure, axes = _panels(*_grid(orders), size=(7.5, 6), ylabel="η = C N / σ²")
     eta = np.geomspace(1, 1e7, 200)
-    for ax, order in zip(axes.flat, ORDERS, strict=True):
+    for ax, order in zip(axes.flat, orders, strict=True):
         _who_wins(ax, eta, theory.mse_ratio(GAMMA, order, eta[:, None]), f"K = {order}")
     return figure
 
 
-def condition_maps(gate_counts=(10, 100, 1000), logical_shots=10_000, threshold=0.01):
+def condition_maps(orders, gate_counts=(10, 100, 1000), logical_shots=10_000, threshold=0.01):
     """Draw the MSE condition for O(λ) = exp(−λ), with p = γ·p_th and σ = 1."""
-    figure, axes = _panels(len(gate_counts), 4, size=(10, 7), ylabel=r"α = $N_{mix} / N_L$")
+    figure, axes = _panels(
+        len(gate_counts), len(orders), size=(10, 7), ylabel=r"α = $N_{mix} / N_L$"
+    )
     alpha = np.geomspace(1e-3, 10, 200)
     for row, gates in zip(axes, gate_counts, strict=True):
-        for ax, order in zip(row, ORDERS, strict=True):
+        for ax, order in zip(row, orders, strict=True):
             physical = np.outer(gates * GAMMA * threshold, np.arange(1, order + 2))
             root_c = theory.leading_bias(physical, theory.exponential_coefficient(order))
             eta = root_c**2 * logical_shots
@@ -62,11 +65,11 @@ def condition_maps(gate_counts=(10, 100, 1000), logical_shots=10_000, threshold=
     return figure
 
 
-def fixed_time_mse(gamma=0.1, noise=0.5, time_ratio=0.01):
+def fixed_time_mse(orders, gamma=0.1, noise=0.5, time_ratio=0.01):
     """Draw MSE(T) = B² + σ²R²/T for O(λ) = exp(−λ), with σ = 1."""
     figure, ax = plt.subplots(figsize=(6.4, 4), layout="constrained")
     runtime = np.geomspace(1e2, 1e9, 200)
-    for order in ORDERS:
+    for order in orders:
         scales = np.arange(1, order + 2)
         designs = noise * np.array(theory.design_noise(gamma, order))
         times = scales, [1, *time_ratio * scales[1:]]
@@ -82,9 +85,13 @@ def fixed_time_mse(gamma=0.1, noise=0.5, time_ratio=0.01):
     return figure
 
 
+def _grid(orders):
+    return (2, 2) if len(orders) == 4 else (1, len(orders))
+
+
 def _panels(rows, columns, size, ylabel):
     figure, axes = plt.subplots(
-        rows, columns, figsize=size, sharex=True, sharey=True, layout="constrained"
+        rows, columns, figsize=size, squeeze=False, sharex=True, sharey=True, layout="constrained"
     )
     figure.supxlabel("error suppression γ")
     figure.supylabel(ylabel)
