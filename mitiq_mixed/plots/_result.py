@@ -95,8 +95,10 @@ def _draw(
     ax.plot(noise, fit, color="0.35", linewidth=1.2, label=band)
     ax.fill_between(noise, fit - score * error, fit + score * error, color="0.5", alpha=0.25, lw=0)
     if truth is not None:
-        end = 0.4 if reach == np.inf else 1  # clear of the inset
-        ax.axhline(truth, 0, end, color="#009E73", linestyle="--", linewidth=1, label="true value")
+        width = 0.4 if reach == np.inf else 1  # clear of the inset
+        ax.axhline(
+            truth, 0, width, color="#009E73", linestyle="--", linewidth=1, label="true value"
+        )
 
     low, high = result.interval(confidence)
     value, start, end = (to_precision(x, result.error) for x in (result.value, low, high))
