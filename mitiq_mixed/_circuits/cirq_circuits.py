@@ -1,7 +1,9 @@
 """Checking, folding and measuring Cirq circuits."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import cirq
@@ -72,7 +74,7 @@ class CirqFrontEnd(front_end.FrontEnd):
             moments = self._body + (self._undone + self._body) * fold.whole
             folded = self._with_moments(moments + self._folded_tail(fold.extra))
         else:
-            folded = cirq.Circuit(self._folded_gates(fold.per_gate()), tags=self._circuit.tags)
+            folded = self._with_moments(self._folded_gates(fold.per_gate()))
         folded.append(self._measurements)
         return self._export(folded)
 
@@ -170,15 +172,25 @@ class CirqFrontEnd(front_end.FrontEnd):
             gates -= len(moment)
         return undo + redo[::-1]
 
-    def _folded_gates(self, folds: list[int]) -> Iterator[Any]:
-        counts = iter(folds)
-        for moment, inverses in zip(self._body, self._inverses, strict=True):
-            for op, inverse in zip(moment, inverses, strict=True):
-                yield op
-                yield from (inverse, op) * next(counts)
+    def _folded_gates(self, folds: list[int]) -> list[Any]:
+        """Return moments with each gate as early as can be. `cirq.Circuit` is slower at it."""
+        moments: defaultdict[int, list[Any]] = defaultdict(list)
+        free_from = dict.fromkeys(self._labels, 0)
+        gates, inverses = chain.from_iterable(self._body), chain.from_iterable(self._inverses)
+        for op, inverse, count in zip(gates, inverses, folds, strict=True):
+            qubits = op.qubits
+            start = max(map(free_from.__getitem__, qubits), default=0)
+            for index, step in enumerate((op, *(inverse, op) * count), start):
+                moments[index].append(step)
+            free_from.update(dict.fromkeys(qubits, start + 1 + 2 * count))
+        # Folding repeats whole moments, and they are immutable, so each is built once.
+        keys = [tuple(map(id, moments[index])) for index in range(len(moments))]
+        distinct = {key: moments[index] for index, key in enumerate(keys)}
+        built = {key: cirq.Moment.from_ops(*ops) for key, ops in distinct.items()}
+        return [built[key] for key in keys]
 
     def _with_moments(self, moments: list[Any]) -> Any:
-        return cirq.Circuit(moments, tags=self._circuit.tags)
+        return cirq.Circuit.from_moments(*moments, tags=self._circuit.tags)
 
     def _export(self, circuit: Any) -> Any:
         return circuit.freeze() if self._frozen else circuit

@@ -8,6 +8,7 @@ import copy
 import math
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import cirq
@@ -39,13 +40,13 @@ class ConvertedFrontEnd(front_end.FrontEnd):
         self._circuit = copy.deepcopy(circuit)
         self._cirq = CirqFrontEnd(converted, self._qubits)
         self._has_idle = converted.all_qubits() != {*self._qubits}
-        self._keys = [
-            cirq.measurement_key_name(op) for op in converted.all_operations() if is_measurement(op)
-        ]
+        measurements = list(filter(is_measurement, converted.all_operations()))
+        self._keys = list(map(cirq.measurement_key_name, measurements))
         # Each circuit handed out, with what it was made from: a second conversion changes gates.
         self._sources: dict[int, tuple[Any, Any]] = {}
         self.gates = self._cirq.gates
-        self.register = self._cirq.register
+        clbits = sum(len(op.qubits) for op in measurements)
+        self.register = replace(self._cirq.register, own_clbits=clbits)
 
     def copy(self) -> Any:
         return copy.deepcopy(self._circuit)

@@ -24,7 +24,7 @@ class Register:
         labels: The number of each of the circuit's qubits, ascending.
         own_qubits: The qubits that end in a measurement that the circuit came with.
         own_keys: The keys of the measurements that a Cirq circuit came with.
-        own_clbits: The classical bits that a Qiskit circuit came with. Ours come after them.
+        own_clbits: The classical bits that a circuit came with. Ours come after them.
         from_qiskit: Whether the circuit is Qiskit's, whose matrices are not in Mitiq's order.
     """
 

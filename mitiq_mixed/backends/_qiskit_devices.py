@@ -14,9 +14,10 @@ from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._circuits.qiskit_circuits import check_bound
 from mitiq_mixed._circuits.qiskit_results import clbit_table
 from mitiq_mixed._circuits.readout import counts_of_table
+from mitiq_mixed._circuits.sdk import comes_from
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed.backends._pieces import Piece, Reply, job_seed, packed
-from mitiq_mixed.backends._qiskit_seeds import reseeded, seed_of, shots_apart
+from mitiq_mixed.backends._qiskit_seeds import IBM, reseeded, seed_of, shots_apart
 
 
 def device_of(backend: Any) -> "Device":
@@ -156,15 +157,17 @@ class BackendDevice(Device):
 
 
 class SamplerDevice(Device):
-    """A `BaseSamplerV2`. Each circuit of a job has its own shots."""
+    """A `BaseSamplerV2`. As a rule, each circuit of a job has its own shots."""
 
     def __init__(self, sampler: Any) -> None:
         backend = _backend_of(sampler)
         name = backend.name if backend else type(sampler).__name__
         super().__init__(name, backend, seed_of(sampler, backend))
         self._sampler = sampler
-        # The other simulators start again from their seed for each number of shots in a job.
-        self._mixes_shots = self._seed is None or isinstance(sampler, StatevectorSampler)
+        # Seeded simulators but one start again from their seed for each number of shots in a job,
+        # and IBM's newer samplers refuse a job with several.
+        restarts = self._seed is not None and not isinstance(sampler, StatevectorSampler)
+        self._mixes_shots = not (restarts or comes_from(sampler, IBM))
 
     def _submit(self, circuits: list[Any], shots: list[int], seed: int | None) -> Any:
         sampler = self._sampler if seed is None else reseeded(self._sampler, seed)

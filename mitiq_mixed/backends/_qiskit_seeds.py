@@ -11,13 +11,15 @@ from qiskit.providers.fake_provider import GenericBackendV2
 
 from mitiq_mixed._circuits.sdk import comes_from
 
+IBM = "qiskit_ibm_runtime"
+
 _AER_SEED_STEP = 2113
 """Aer seeds each circuit of a job this far above the last, and each noisy shot one further."""
 
 
 def shots_apart(backend: Any) -> float:
     """Return how many shots the circuits of one job can take before they replay each other's."""
-    if isinstance(backend, GenericBackendV2):
+    if isinstance(backend, GenericBackendV2) or comes_from(backend, IBM, "FakeBackendV2"):
         return _AER_SEED_STEP
     if not comes_from(backend, "qiskit_aer") or backend.options.get("noise_model") is None:
         return math.inf
@@ -28,6 +30,8 @@ def seed_of(sampler: Any, backend: Any) -> int | None:
     """Return the seed of a simulator, wherever it was given. Either argument may be None."""
     if isinstance(sampler, BackendSamplerV2):
         seeds = [sampler.options.seed_simulator]
+    elif comes_from(sampler, IBM) and hasattr(sampler.options, "simulator"):
+        seeds = [getattr(sampler.options.simulator, "seed_simulator", None) or None]  # or "Unset"
     elif hasattr(sampler, "seed"):
         run_options = getattr(getattr(sampler, "options", None), "run_options", None) or {}
         seeds = [sampler.seed, run_options.get("seed_simulator")]
@@ -46,6 +50,10 @@ def reseeded(sampler: Any, seed: int) -> Any:
     """Return a copy of a simulating sampler with another seed."""
     if isinstance(sampler, BackendSamplerV2):
         options = dataclasses.replace(sampler.options, seed_simulator=seed)
+        return _copy_with(sampler, "options", options)
+    if comes_from(sampler, IBM):
+        options = copy.deepcopy(sampler.options)
+        options.simulator.seed_simulator = seed
         return _copy_with(sampler, "options", options)
     # Given a number, a StatevectorSampler would start again from it for each circuit.
     moves_on = isinstance(sampler, StatevectorSampler)

@@ -148,6 +148,27 @@ def test_a_seed_fixes_the_run_and_no_job_repeats_another(seeded):
     assert outcomes(QiskitExecutor(seeded())) == drawn
 
 
+def test_ibms_sampler_on_a_fake_device():
+    runtime = pytest.importorskip("qiskit_ibm_runtime")
+    from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+    device = FakeManilaV2()
+    native = transpile(bell(), device, initial_layout=[3, 2], seed_transpiler=1)
+    observable = SparsePauliOp(["ZZ", "XX"]).apply_layout(native.layout)
+
+    def executor():
+        options = {"simulator": {"seed_simulator": 1}}
+        return QiskitExecutor(runtime.SamplerV2(mode=device, options=options))
+
+    seeded, circuit = executor(), transpile(coins(5), device, seed_transpiler=1)
+    first, second = (seeded(circuit, shots=50).get_counts() for _ in range(2))
+    assert second != first == executor()(circuit, shots=50).get_counts()
+    unseeded = QiskitExecutor(runtime.SamplerV2(mode=device))
+    assert unseeded(circuit, shots=50).shots == 50
+    shallow, deep = mitigate(native, seeded, observable, shots=2000, scales=[31]).points
+    assert 2 > shallow.value > 1.5 > deep.value > 0
+
+
 def test_noisy_shots_are_not_replayed_within_a_job():
     """In one job of Aer, a circuit's shots from the 2114th on would be the next circuit's first."""
     simulator = AerSimulator(noise_model=NOISE, method="statevector", seed_simulator=1)
