@@ -12,8 +12,8 @@ from scipy.optimize import nnls
 
 from mitiq_mixed._stats.state import Bools, Floats, State
 
-_WORTH_A_SITE = 3e-3
-_WORTH_A_FOLD = 3e-4
+_WORTH_A_SITE = 1e-3
+_WORTH_A_FOLD = 1e-4
 """A site must take this share off the squared error, and this much more for each fold."""
 
 
@@ -34,6 +34,9 @@ class Designer:
         allowed: The sites that may be used.
         room: The logical shots that may still be taken.
         negligible: A squared error that is not worth lowering.
+
+    Attributes:
+        mse: The mean squared error as it stands.
     """
 
     def __init__(
@@ -44,11 +47,11 @@ class Designer:
         self._counted = state.sites.logical & ~prices.exact
         self._hurdle = 1 + _WORTH_A_SITE + _WORTH_A_FOLD * state.sites.scale
 
-        self._size = max(joint[0, 0], np.finfo(float).tiny)
-        values, vectors = np.linalg.eigh(joint / self._size)
+        self.mse = max(joint[0, 0], np.finfo(float).tiny)
+        values, vectors = np.linalg.eigh(joint / self.mse)
         root = np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T
         self._truth, self._means = np.append(root[:, 0], 0.0), root[:, 1:]
-        self._spread = np.where(prices.exact, 0.0, state.data.spread) / np.sqrt(self._size)
+        self._spread = np.where(prices.exact, 0.0, state.data.spread) / np.sqrt(self.mse)
 
         # The cost of an order is about `fixed` plus `price` for each shot.
         self._price = np.where(prices.exact, 1.0, prices.per_shot + prices.per_job / prices.job_size)
@@ -80,7 +83,7 @@ class Designer:
 
     def _solve(self, time: float, used: Bools) -> Design:
         if time <= 0 or not used.any():
-            return Design(np.zeros(len(used)), self._size if time > 0 else np.inf)
+            return Design(np.zeros(len(used)), self.mse if time > 0 else np.inf)
         design = self._priced(time, used, self._price)
         if design.shots[self._counted].sum() > self._room:
             # A cap acts like a surcharge on each logical shot, paid from an allowance to match.
@@ -102,4 +105,4 @@ class Designer:
         share = cost * (halves / norms).reshape(2, -1).sum(axis=0)
         shots = np.zeros(len(used))
         shots[used] = share / (share.sum() or 1.0) * time / price[used]
-        return Design(shots, self._size * distance**2)
+        return Design(shots, self.mse * distance**2)

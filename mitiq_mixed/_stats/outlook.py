@@ -17,14 +17,14 @@ from mitiq_mixed._stats.design import Designer
 from mitiq_mixed._stats.posterior import Posterior
 from mitiq_mixed._stats.state import Bools, Floats, Ints, State
 
-_ANCHOR_SHARE, _FOLD_SHARE = 0.05, 0.005
+_ANCHOR_SHARE, _FOLD_SHARE = 0.12, 0.015
 """The pilot's shares of the budget: for the anchor, and for each scale of the noisier mode."""
 
 _PILOT_SCALE = 5
 _FEWEST_SHOTS, _PILOT_SHOTS = 16, 100
 """Shots that give a rough spread, and those of a pilot that has no budget to go by."""
 
-_GROWTH = 4.0
+_GROWTH = 3.0
 """A round multiplies the time spent by this."""
 
 _ROUND_OVERHEAD = 0.03
@@ -105,7 +105,7 @@ class Outlook:
         horizon = max(horizon, min(self._left, self._opening[self._allowed].sum())) or 1.0
 
         design = self._designer.best(horizon)
-        if design.mse + self._negligible >= (1 - worthwhile) * self._posterior.error**2:
+        if design.mse + self._negligible >= (1 - worthwhile) * self._designer.mse:
             return nothing
         overhead = self._overhead(design.shots > 0)
         is_last = horizon < 1.6 * step or overhead > _ROUND_OVERHEAD * (state.spent + horizon)
@@ -114,17 +114,18 @@ class Outlook:
     @cached_property
     def time_to_target(self) -> float:
         """The further time that the target is expected to take, whatever the budget."""
-        state, goal = self._state, (self._limits.target_error or 0.0) ** 2
-        if self._posterior.error**2 <= goal:
+        state, target, error = self._state, self._limits.target_error, self._posterior.error
+        if target is None or error <= target:
             return 0.0
         if not self._allowed.any():
             return math.inf
+        # Designs are bolder than the stated error, so they must gain the same factor as it.
+        goal = self._designer.mse * (target / error) ** 2
         anchor = np.where(self._allowed, state.sites.noise, np.inf).argmin()
-        shots = min(state.data.spread[anchor] ** 2 / goal, MAX_SHOTS / _FAR)
-        high = _FAR * max(shots * state.prices.per_shot[anchor], self._opening.sum(), state.spent)
-        high = high or 1.0
+        shots = min(state.data.spread[anchor] ** 2 / target**2, MAX_SHOTS / _FAR)
+        high = _FAR * max(shots * state.prices.per_shot[anchor], self._opening.sum()) or 1.0
         low = max(0.01 * state.spent, 1e-12 * high)
-        if self._designer.ideal(high).mse > goal:
+        if state.spent > high or self._designer.ideal(high).mse > goal:
             return math.inf
         while high > 1.05 * low:
             middle = math.sqrt(low * high)

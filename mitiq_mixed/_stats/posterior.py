@@ -9,7 +9,7 @@ from mitiq_mixed._stats.state import Data, Floats
 _NEGLIGIBLE = 1e-5
 """Hypotheses less probable than this are dropped."""
 
-_TOLERANCE = 1.5
+_BOLD, _CAUTIOUS = 0.1, 1.5
 """A hypothesis loses half its say where its squared error is this many times the typical one."""
 
 _ZERO = np.zeros(1)
@@ -20,11 +20,12 @@ class Posterior:
 
     The estimate does not minimise the mean squared error, which the few hypotheses with a huge
     error would rule. It minimises the mean of its logarithm: halving an error counts the same
-    whatever its size. That amounts to weights that fall with each hypothesis's error.
+    whatever its size. That amounts to bold weights, which fall with each hypothesis's error. The
+    error is stated with cautious weights, which fall far less, and the quantiles with neither.
 
     Attributes:
         value: The estimate of the true value.
-        error: Its RMS distance from the true value, under those weights.
+        error: Its RMS distance from the true value.
         unit: The size of the observable.
         roughness: The probability that no smooth decay passes through the points.
     """
@@ -51,7 +52,7 @@ class Posterior:
         self._chance = chance[kept] / chance[kept].sum()
         self._processes = processes.only(kept)
         self._whiten, self._residual, self._at_zero = whiten[kept], residual[kept], at_zero[kept]
-        self.roughness = float(self._chance @ self._processes.scatter.all(axis=1))
+        self.roughness = float(self._chance @ prior.is_rough[kept])
 
         # The bounds act on the true value, and through it on whatever varies with it.
         mean, variance = mean[kept], variance[kept]
@@ -62,11 +63,9 @@ class Posterior:
 
         self._weight = self._chance
         for _ in range(2):
-            loss = self._loss()
-            self._weight = self._chance / (_TOLERANCE + loss / np.exp(self._chance @ np.log(loss)))
-            self._weight /= self._weight.sum()
+            self._weight = self._tilted(_BOLD)
         self.value = float(np.clip(self._centre + self.unit * (self._weight @ truth.mean), *bounds))
-        self.error = self.unit * float(np.sqrt(self._weight @ self._loss()))
+        self.error = self.unit * float(np.sqrt(self._tilted(_CAUTIOUS) @ self._loss()))
 
     def quantiles(self) -> Floats:
         """Return the true value's quantiles at `Z_SCORES`."""
@@ -120,6 +119,11 @@ class Posterior:
         link = (with_truth - self._at_zero[:, None] @ learned)[:, 0]
         means = (self._residual[:, None] @ learned)[:, 0] + self._pull[:, None] * link
         return means, learned, link
+
+    def _tilted(self, tolerance: float) -> Floats:
+        loss = self._loss()
+        weight = self._chance / (tolerance + loss / np.exp(self._chance @ np.log(loss)))
+        return np.asarray(weight / weight.sum())
 
     def _loss(self) -> Floats:
         truth = self._truth

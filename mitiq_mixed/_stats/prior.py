@@ -1,7 +1,7 @@
 """What a response may look like before any data: a weighted table of Gaussian processes.
 
-Each hypothesis joins a main decay rate, a `Shape` and a `Fidelity`. The numbers in the two tables
-give the true values of simulated workloads the highest probability; `docs/method.md` says which.
+Each hypothesis joins a main decay rate, a `Shape` and a `Fidelity`. `docs/method.md` says where the
+numbers in their tables come from.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mitiq_mixed._stats.processes import Processes, decay_covariance
-from mitiq_mixed._stats.state import Data, Floats, Sites
+from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
 
 
 class Shape(NamedTuple):
@@ -37,17 +37,19 @@ class Fidelity(NamedTuple):
 
 
 _SHAPES = (
-    Shape(0.42, 0.13, 0.01, -1.0, 1.0, 0.001),
-    Shape(0.40, 0.28, 0.003, 0.0, 1.0, 0.001),
-    Shape(0.17, 0.30, 0.8, -1.2, 1.0, 0.01),
-    Shape(0.01, 1.00, 0.1, 0.0, 1.0, 0.01),
+    Shape(0.68, 0.12, 0.015, -1.6, 0.8, 0.009),
+    Shape(0.19, 0.15, 0.015, -0.2, 0.55, 0.001),
+    Shape(0.11, 0.27, 0.85, -2.2, 1.1, 0.14),
+    Shape(0.02, 0.33, 0.2, -0.8, 0.4, 0.05),
 )
 _FIDELITIES = (
-    Fidelity(0.40, 0.001, 0.005, 0.015, 0.0, 0.0),
-    Fidelity(0.30, 0.012, 0.04, 0.02, 0.0, 0.0),
-    Fidelity(0.15, 0.05, 0.05, 0.04, 0.0, 0.0),
-    Fidelity(0.27, 0.8, 0.1, 0.1, 0.1, 0.0),
-    Fidelity(0.003, 0.8, 0.1, 0.1, 0.15, 0.2),
+    Fidelity(0.32, 0.0005, 0.006, 0.017, 0.0001, 0.0),
+    Fidelity(0.18, 0.01, 0.036, 0.011, 0.0006, 0.0),
+    Fidelity(0.18, 0.1, 0.037, 0.037, 0.003, 0.0),
+    # Real devices: drift, readout error that nobody stated, and plain disorder.
+    Fidelity(0.13, 0.15, 0.1, 0.1, 0.12, 0.0),
+    Fidelity(0.18, 2.0, 0.1, 0.1, 0.05, 0.0),
+    Fidelity(0.01, 3.0, 0.1, 0.1, 0.15, 0.2),
 )
 
 TYPICAL_RATE = 0.5
@@ -61,8 +63,8 @@ _SLOWEST, _FASTEST, _QUIETEST = 0.006, 8.0, 0.1
 """The rates' ends: at the physical noise, and at the least noisy site or else at `_QUIETEST`."""
 
 _AMPLITUDES = np.geomspace(1e-3, 30.0, 24)
-_TYPICAL_AMPLITUDE = 1.0
-_FREE_CONSTANT = ((1.0, 3.0),)
+_TYPICAL_AMPLITUDE = 1.3
+_FREE_CONSTANT = ((1.0, 5.0),)
 _LIKELY_CONSTANT = ((0.6, 1e-3), (0.4, 0.5))
 _UNSTATED_NOISE = ((0.3, 0.002), (0.4, 0.02), (0.3, 0.15))
 """Chances and sizes: of the constant, and (as a share of the signal) of unknown shot noise."""
@@ -75,6 +77,7 @@ class Prior:
     centre: float
     unit: float
     log_weight: Floats
+    is_rough: Bools
     processes: Processes
 
 
@@ -129,7 +132,7 @@ def prior_for(
         scatter=np.tile(own, (len(rate), 1)),
     )
     log_weight = np.add.outer(np.concatenate(weights), np.log(chance)).ravel()
-    return Prior(centre, unit, log_weight, processes)
+    return Prior(centre, unit, log_weight, np.tile(scatter > 0, len(rate)), processes)
 
 
 def unit_of(data: Data, signal: float) -> float:
@@ -180,7 +183,7 @@ def _amplitudes(
         return np.asarray(-0.5 * np.sum(score / gain + np.log(gain), axis=-1))
 
     ratio = _AMPLITUDES / _TYPICAL_AMPLITUDE
-    chance = ratio / (1 + ratio**2) ** 1.75 / (1 + (_AMPLITUDES / largest) ** 8)
+    chance = ratio**2.5 / (1 + ratio**2) ** 2.7 / (1 + (_AMPLITUDES / largest) ** 8)
     logs = np.log(chance / chance.sum()) + evidence(_AMPLITUDES**2)
     top = logs.max(axis=1, keepdims=True)
     share = np.exp(logs - top)
