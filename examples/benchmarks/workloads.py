@@ -117,7 +117,10 @@ def error(channel, p, width):
     kraus = {
         "damping": [np.diag([1, np.sqrt(1 - p)]), np.sqrt(p) * np.array([[0, 1], [0, 0]])],
         "dephasing": [np.sqrt(1 - p / 2) * I2, np.sqrt(p / 2) * Z],
-        "biased": [np.sqrt(1 - 0.6 * p) * I2, *(np.sqrt(0.05 * p) * k for k in (X, Y, 10**0.5 * Z))],
+        "biased": [
+            np.sqrt(1 - 0.6 * p) * I2,
+            *(np.sqrt(0.05 * p) * k for k in (X, Y, 10**0.5 * Z)),
+        ],
     }[channel]
     return reduce(np.kron, [superoperator(kraus)] * width)
 

@@ -54,7 +54,9 @@ class Designer:
         self._spread = np.where(prices.exact, 0.0, state.data.spread) / np.sqrt(self.mse)
 
         # The cost of an order is about `fixed` plus `price` for each shot.
-        self._price = np.where(prices.exact, 1.0, prices.per_shot + prices.per_job / prices.job_size)
+        self._price = np.where(
+            prices.exact, 1.0, prices.per_shot + prices.per_job / prices.job_size
+        )
         self._opening = prices.time(prices.minimum)
         self._fixed = self._opening - prices.minimum * self._price * ~prices.exact
 

@@ -73,7 +73,9 @@ class Outlook:
 
         # A logical mode that is no quieter anchors nothing. It would only be bought for its place
         # between the physical scales, and a partial fold is the cheap way to get there.
-        quietest = [sites.noise[mode].min(initial=np.inf) for mode in (sites.logical, ~sites.logical)]
+        quietest = [
+            sites.noise[mode].min(initial=np.inf) for mode in (sites.logical, ~sites.logical)
+        ]
         under_cap = prices.exact | (prices.minimum <= limits.room(state))
         self._allowed = ~sites.logical | (under_cap & (quietest[0] < quietest[1]))
         self._allowed &= ~(prices.exact & (state.data.asked > 0))
@@ -140,7 +142,10 @@ class Outlook:
     def _negligible(self) -> float:
         if not self._state.prices.exact.any():
             return 0.0
-        return min(_EXACT_ENOUGH * self._posterior.unit, self._limits.target_error or math.inf) ** 2 / 4
+        return (
+            min(_EXACT_ENOUGH * self._posterior.unit, self._limits.target_error or math.inf) ** 2
+            / 4
+        )
 
     @cached_property
     def _designer(self) -> Designer:
@@ -164,7 +169,9 @@ class Outlook:
             shots = self._left * np.maximum(_ANCHOR_SHARE * anchor, _FOLD_SHARE) / prices.per_shot
         if self._limits.target_error is not None:  # which may need far less than the budget
             shots = np.minimum(shots, _PILOT_SHOTS * np.maximum(prices.circuits / 10, 1))
-        shots = np.where(sites.logical, np.minimum(shots, self._limits.room(self._state) / 4), shots)
+        shots = np.where(
+            sites.logical, np.minimum(shots, self._limits.room(self._state) / 4), shots
+        )
         shots = np.where(prices.exact, 1, np.clip(shots, _FEWEST_SHOTS, MAX_SHOTS / 100))
         order = np.maximum(shots // prices.step * prices.step, prices.minimum).astype(np.int64)
         time = prices.time(order)
