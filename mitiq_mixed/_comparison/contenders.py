@@ -46,7 +46,7 @@ def users(factories: object) -> dict[str, Contender]:
     """Return contenders for a user's own factories."""
     if not isinstance(factories, Mapping):
         raise TypeError(f"`factories` must be a dict of factories by name, but is {factories!r}.")
-    contenders = {}
+    contenders: dict[str, Contender] = {}
     for name, factory in factories.items():
         if isinstance(factory, inference.BatchedFactory):
             contenders |= {f"{name} ({mode})": _of_mitiq(factory, mode) for mode in MODE_NAMES}

@@ -56,4 +56,4 @@ class BoundedNormals:
         below = ndtr((grid[:, None] - self._centre) / self._std)
         below += self._atoms[0] - ndtr(self._edges[0])
         scores = ndtri(np.clip(below @ (weights / self._mass), 1e-12, 1 - 1e-12))
-        return np.interp(Z_SCORES, np.maximum.accumulate(scores), grid)
+        return np.asarray(np.interp(Z_SCORES, np.maximum.accumulate(scores), grid))

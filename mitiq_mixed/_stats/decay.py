@@ -48,10 +48,11 @@ class DecayModel:
 
         warnings = symptoms.turning(sites, data)
         if (flat := symptoms.flat_sites(sites, data)).any():
-            # Cover the case that every one of these points ran the unfolded circuit.
+            # Cover the case that these points are all one, with nothing to say how far it decayed.
             unfolded = np.where(flat, sites.noise[flat].min(), sites.noise)
             scale = np.where(flat, sites.scale[flat].min(), sites.scale)
-            doubt = self.posterior(replace(sites, noise=unfolded, scale=scale), data)
+            blind = DecayModel(bounds=self.bounds)
+            doubt = blind.posterior(replace(sites, noise=unfolded, scale=scale), data)
             error = max(error, math.hypot(doubt.error, doubt.value - posterior.value))
             both = np.array([quantiles, doubt.quantiles()])
             quantiles = np.where(Z_SCORES < 0, both.min(axis=0), both.max(axis=0))

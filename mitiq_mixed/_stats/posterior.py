@@ -37,7 +37,8 @@ class Posterior:
         low, high = (np.array(bounds) - self._centre) / self.unit
 
         processes = prior.processes
-        factor = np.linalg.cholesky(processes.between(seen, seen) + np.diag(self._shot_variance))
+        covariance = processes.between(seen, seen) + np.diag(self._shot_variance)
+        factor = np.linalg.cholesky(covariance).astype(float, copy=False)
         whiten = _invert_lower(factor)
         residual = whiten @ ((data.mean[seen] - self._centre) / self.unit)
         at_zero = (whiten @ processes.response(processes.noise[seen], _ZERO))[..., 0]

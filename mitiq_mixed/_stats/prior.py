@@ -64,7 +64,7 @@ _SLOWEST, _FASTEST, _QUIETEST = 0.006, 8.0, 0.1
 
 _AMPLITUDES = np.geomspace(1e-3, 30.0, 24)
 _TYPICAL_AMPLITUDE = 1.3
-_FREE_CONSTANT = ((1.0, 5.0),)
+_FREE_CONSTANT: tuple[tuple[float, float], ...] = ((1.0, 5.0),)
 _LIKELY_CONSTANT = ((0.6, 1e-3), (0.4, 0.5))
 _UNSTATED_NOISE = ((0.3, 0.002), (0.4, 0.02), (0.3, 0.15))
 """Chances and sizes: of the constant, and (as a share of the signal) of unknown shot noise."""

@@ -1,4 +1,4 @@
-"""A batch of Gaussian processes, each a sum of decays e^(−κλ) with independent normal amplitudes."""
+"""A batch of Gaussian processes: sums of decays e^(−κλ) with independent normal amplitudes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -14,7 +14,7 @@ _JITTER = 1e-12
 def decay_covariance(power: Floats, rates: Floats, left: Floats, right: Floats) -> Floats:
     """Return Σ power·e^(−κ·left)·e^(−κ·right): a matrix for each row of `power`."""
     pairs = np.exp(-np.outer(rates, left))[:, :, None] * np.exp(-np.outer(rates, right))[:, None]
-    return (power @ pairs.reshape(len(rates), -1)).reshape(len(power), len(left), len(right))
+    return np.reshape(power @ pairs.reshape(len(rates), -1), (len(power), len(left), len(right)))
 
 
 @dataclass(frozen=True)
@@ -74,4 +74,4 @@ class Processes:
 
     def variance(self, noise: Floats) -> Floats:
         """Return the variance of the response at each noise."""
-        return self.power @ np.exp(-2 * np.outer(self.rates, noise))
+        return np.asarray(self.power @ np.exp(-2 * np.outer(self.rates, noise)))

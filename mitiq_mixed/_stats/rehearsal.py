@@ -16,7 +16,7 @@ def rehearse(strategy: Strategy, state: State, level: float, rate: float) -> tup
     """
     spread = state.data.spread
     mean = level + np.median(spread) * np.exp(-rate * state.sites.noise)
-    time = np.zeros(len(mean))
+    time = np.zeros_like(mean)
     while (order := strategy.next_shots(state)).any():
         asked, cost = state.data.asked + order, state.prices.time(order)
         variance = np.where(state.prices.exact, 0.0, spread**2 / np.maximum(asked, 1))

@@ -26,4 +26,4 @@ def top_up(total: int, weights: Floats, have: Floats, minimum: int) -> Ints:
     # Rounding the running sum keeps the total exact.
     edges = np.rint(np.cumsum(wanted) / wanted.sum() * spare).astype(np.int64)
     edges[-1] = spare
-    return minimum + np.diff(np.minimum(edges, spare), prepend=0)
+    return np.asarray(minimum + np.diff(np.minimum(edges, spare), prepend=0))

@@ -6,7 +6,7 @@ from scipy.special import chdtrc
 from mitiq_mixed._stats.prior import unit_of
 from mitiq_mixed._stats.state import Bools, Data, Sites
 
-_SHARP = 0.03
+_SHARP = 0.06
 """Points must be this precise, as a share of one shot's spread, for flatness to be a surprise."""
 
 _CLEAR = 4.5
@@ -29,9 +29,9 @@ def flat_sites(sites: Sites, data: Data) -> Bools:
     variance = np.maximum(variance, (1e-12 * (np.abs(mean).max() or 1.0)) ** 2)
     sharp = (variance <= (_SHARP * unit) ** 2) | (np.nan_to_num(data.variance[mode]) == 0)
     if len(np.unique(sites.noise[mode][sharp])) < 2 or not sharp[sites.noise[mode].argmin()]:
-        return np.zeros_like(mode)
+        return np.zeros(len(mode), dtype=bool)
     misfit = np.sum((mean - np.average(mean, weights=1 / variance)) ** 2 / variance)
-    return mode & (chdtrc(len(mean) - 1, misfit) > 1e-3)
+    return np.asarray(mode & (chdtrc(len(mean) - 1, misfit) > 1e-3))
 
 
 def flatness(sites: Sites, flat: Bools) -> str:

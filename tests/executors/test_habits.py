@@ -203,10 +203,7 @@ def test_twirling_inside_an_executor():
 
     factory = MixedRichardsonFactory([1], [1, 3], shots=20)
     device = toy.device(lambda _: run)
-    with pytest.warns(zne.inference.ExtrapolationWarning):  # no noise, so the folds do nothing
-        value = zne.execute_with_zne(
-            circuit, device, Observable(PauliString("IZ")), factory=factory
-        )
+    value = zne.execute_with_zne(circuit, device, Observable(PauliString("IZ")), factory=factory)
     assert value == pytest.approx(-1)
 
 

@@ -31,10 +31,10 @@ THREE_GROUPS = Observable(PauliString("Z"), PauliString("X", 0.3), PauliString("
 
 
 def recording_device(kind, calls, **options):
-    rng = np.random.default_rng(0)
+    rng, default_shots = np.random.default_rng(0), options.get("shots_per_call")
 
     def make(name):
-        def run(circuit, shots=options.get("shots_per_call")):
+        def run(circuit, shots=default_shots):
             scale = round(toy.scale_of(circuit))
             calls.append((name, scale, shots))
             mean = toy.draw(rng, toy.response(toy.NOISE[name] * scale), shots)
@@ -129,7 +129,7 @@ def test_bitstring_jobs_are_split_so_that_memory_stays_flat():
     ],
 )
 def test_a_constant_costs_nothing(build, observable, expected):
-    factory, device = build(budget=100), toy.device(lambda _: lambda c, shots: pytest.fail())
+    factory, device = build(budget=100), toy.device(lambda _: lambda c, shots: pytest.fail("Ran."))
     assert factory.plan(toy.CIRCUIT, device, observable).runtime == 0
     assert zne.execute_with_zne(toy.CIRCUIT, device, observable, factory=factory) == expected
     assert (factory.result.runtime, factory.result.interval()) == (0, (expected, expected))
