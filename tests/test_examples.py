@@ -15,7 +15,10 @@ SCRIPTS = {
     "paper.py": ["--quick", "--out", "figures"],
     "qiskit_backend.py": ["--quick"],
     "surface_code.py": ["--quick"],
-    **{f"benchmarks/{name}.py": ["--quick"] for name in ("calibration", "long_runs", "overhead")},
+    **{
+        f"benchmarks/{name}.py": ["--quick"]
+        for name in ("accuracy", "calibration", "long_runs", "overhead", "planning")
+    },
 }
 
 

@@ -1,0 +1,50 @@
+"""The CPU time in which MixedFactory plans and fits a whole run, beside Mitiq's ExpFactory."""
+
+import argparse
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+from accuracy import PROBE, SCALES, device
+from mitiq import zne
+from workloads import workload
+
+from mitiq_mixed import MixedFactory
+
+
+def milliseconds(executor, factory):
+    """Return the time of a run on a circuit of one gate, whose executors take next to none."""
+    start = time.process_time()
+    zne.execute_with_zne(PROBE, executor, factory=factory, scale_noise=zne.scaling.fold_global)
+    return 1000 * (time.process_time() - start)
+
+
+def physical_value(dual, circuit) -> float:
+    return dual.physical(circuit, shots=10**5).value
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a small size, to see that it runs")
+    count = 2 if parser.parse_args().quick else 48
+    warnings.simplefilter("ignore")
+    devices = [device(workload(s, SCALES), np.random.default_rng(s)) for s in range(count)]
+
+    def times(factory, executors):
+        return np.array([min(milliseconds(e, factory) for _ in range(3)) for e in executors])
+
+    plain = [partial(physical_value, dual) for dual in devices]
+    peer = np.median(times(zne.ExpFactory([1, 3, 5], asymptote=0.0), plain))
+    print(f"Mitiq's ExpFactory, which only fits: median {peer:.1f} ms")
+    for options in ({"budget": 1e3}, {"budget": 1e6}, {"target_error": 0.02}):
+        factory = MixedFactory(**options)
+        ours = times(factory, devices)
+        print(
+            f"{factory}: median {np.median(ours):.1f} ms, slowest {ours.max():.1f} ms, "
+            f"{np.median(ours) / peer:.0f} times Mitiq's"
+        )
+
+
+if __name__ == "__main__":
+    main()
