@@ -5,7 +5,8 @@ all that is left. It needs no round counter: the time spent so far sets the size
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -127,16 +128,34 @@ class Outlook:
         shots = min(state.data.spread[anchor] ** 2 / target**2, MAX_SHOTS / _FAR)
         high = _FAR * max(shots * state.prices.per_shot[anchor], self._opening.sum()) or 1.0
         low = max(0.01 * state.spent, 1e-12 * high)
-        if state.spent > high or self._designer.ideal(high).mse > goal:
+        if state.spent > high:
             return math.inf
-        while high > 1.05 * low:
-            middle = math.sqrt(low * high)
-            low, high = (middle, high) if self._designer.ideal(middle).mse > goal else (low, middle)
-        return high + self._overhead(self._designer.ideal(high).shots > 0)
+        time = _least(lambda time: self._designer.ideal(time).mse <= goal, low, high, 1.05)
+        if time == math.inf:
+            # A design cannot foresee that its data will rule hypotheses out. A rehearsal can.
+            time = _least(lambda time: self._rehearse(time) <= target, state.spent or low, high, 4)
+        return time + self._overhead(self._designer.ideal(min(time, high)).shots > 0)
+
+    def _rehearse(self, time: float) -> float:
+        """Return the error after `time` more, if every new shot came out as is now expected."""
+        data, shots = self._state.data, self._designer.ideal(time).shots
+        used = shots > 0
+        variance = data.spread**2 * ~self._state.prices.exact / np.where(used, shots, 1.0)
+        expected = replace(
+            data,
+            asked=data.asked + used,
+            mean=np.where(used, self._joint[0][1:], data.mean),
+            variance=np.where(used, np.fmin(variance, data.variance), data.variance),
+        )
+        return self._model.posterior(self._state.sites, expected).error
 
     @cached_property
     def _posterior(self) -> Posterior:
         return self._model.posterior(self._state.sites, self._state.data)
+
+    @cached_property
+    def _joint(self) -> tuple[Floats, Floats]:
+        return self._posterior.joint()
 
     @cached_property
     def _negligible(self) -> float:
@@ -150,7 +169,7 @@ class Outlook:
     @cached_property
     def _designer(self) -> Designer:
         room = self._limits.room(self._state)
-        return Designer(self._state, self._posterior.joint(), self._allowed, room, self._negligible)
+        return Designer(self._state, self._joint[1], self._allowed, room, self._negligible)
 
     def _pilot(self) -> Ints:
         sites, prices, allowed = self._state.sites, self._state.prices, self._allowed
@@ -206,3 +225,13 @@ class Outlook:
             logical=self._state.sites.logical,
             max_logical_shots=None if room == math.inf else int(room),
         )
+
+
+def _least(suffices: Callable[[float], bool], low: float, high: float, ratio: float) -> float:
+    """Return the least time up to `high` that suffices, to within `ratio`; else infinity."""
+    if not suffices(high):
+        return math.inf
+    while high > ratio * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if suffices(middle) else (middle, high)
+    return high

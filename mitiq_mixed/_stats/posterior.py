@@ -93,21 +93,22 @@ class Posterior:
         values = self._centre + self.unit * mean
         return values.reshape(np.shape(noise)), self.unit * spread.reshape(np.shape(noise))
 
-    def joint(self) -> Floats:
-        """Return the covariance of the true value, which comes first, and every site's mean."""
+    def joint(self) -> tuple[Floats, Floats]:
+        """Return the mean and covariance of the true value, which is first, and the sites' means."""
         processes, weight = self._processes, self._weight
         with_truth = processes.response(_ZERO, np.append(0.0, processes.noise))
         with_sites = processes.between(self._seen, np.arange(len(processes.noise)))
         with_seen = np.concatenate([with_truth[:, 0, self._seen + 1, None], with_sites], axis=2)
         means, learned, link = self._predict(with_seen, with_truth)
-        means -= weight @ means
+        mean = weight @ means
+        means -= mean
 
         within = np.pad(processes.average(weight), (1, 0))
         within[0] = within[:, 0] = weight @ with_truth[:, 0]
         learned = (np.sqrt(weight)[:, None, None] * learned).reshape(-1, len(within))
         within -= learned.T @ learned
         within -= link.T * (weight * self._narrowing) @ link
-        return np.asarray(self.unit**2 * (within + means.T * weight @ means))
+        return self._centre + self.unit * mean, self.unit**2 * (within + means.T * weight @ means)
 
     def _predict(self, with_seen: Floats, with_truth: Floats) -> tuple[Floats, Floats, Floats]:
         """Condition other quantities, given their prior covariance with the data and the truth.

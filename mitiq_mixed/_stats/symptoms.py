@@ -6,8 +6,11 @@ from scipy.special import chdtrc
 from mitiq_mixed._stats.prior import unit_of
 from mitiq_mixed._stats.state import Bools, Data, Sites
 
-_SHARP = 0.06
-"""Points must be this precise, as a share of one shot's spread, for flatness to be a surprise."""
+_SHARP, _SHARP_UNANCHORED = 0.02, 0.06
+"""Points must be this precise, as a share of one shot's spread, for flatness to be a surprise.
+
+Less will do if there is no quieter point, since the whole signal may then be missing.
+"""
 
 _CLEAR = 4.5
 """Standard deviations by which a curve must both fall and rise to count as turning."""
@@ -27,7 +30,9 @@ def flat_sites(sites: Sites, data: Data) -> Bools:
     unit = unit_of(data, float(np.ptp(data.mean[data.measured])))
     # Rounding is all that may set apart points without a variance.
     variance = np.maximum(variance, (1e-12 * (np.abs(mean).max() or 1.0)) ** 2)
-    sharp = (variance <= (_SHARP * unit) ** 2) | (np.nan_to_num(data.variance[mode]) == 0)
+    is_anchored = sites.noise[data.measured].min() < sites.noise[mode].min() / 2
+    precision = unit * (_SHARP if is_anchored else _SHARP_UNANCHORED)
+    sharp = (variance <= precision**2) | (np.nan_to_num(data.variance[mode]) == 0)
     if len(np.unique(sites.noise[mode][sharp])) < 2 or not sharp[sites.noise[mode].argmin()]:
         return np.zeros(len(mode), dtype=bool)
     misfit = np.sum((mean - np.average(mean, weights=1 / variance)) ** 2 / variance)
