@@ -46,8 +46,9 @@ class DecayModel:
         shot_noise = posterior.std_error()
         error, quantiles = max(posterior.error, shot_noise), posterior.quantiles()
 
-        warnings = symptoms.turning(sites, data)
-        if (flat := symptoms.flat_sites(sites, data)).any():
+        warnings, flat = symptoms.flatness(sites, data)
+        warnings += symptoms.turning(sites, data)
+        if flat is not None:
             # Cover the case that these points are all one, with nothing to say how far it decayed.
             unfolded = np.where(flat, sites.noise[flat].min(), sites.noise)
             scale = np.where(flat, sites.scale[flat].min(), sites.scale)
@@ -56,7 +57,6 @@ class DecayModel:
             error = max(error, math.hypot(doubt.error, doubt.value - posterior.value))
             both = np.array([quantiles, doubt.quantiles()])
             quantiles = np.where(Z_SCORES < 0, both.min(axis=0), both.max(axis=0))
-            warnings += (symptoms.flatness(sites, flat),)
         if posterior.roughness > 0.5 and not warnings:
             warnings = (symptoms.ROUGH,)
 

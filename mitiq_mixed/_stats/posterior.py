@@ -94,7 +94,7 @@ class Posterior:
         return values.reshape(np.shape(noise)), self.unit * spread.reshape(np.shape(noise))
 
     def joint(self) -> tuple[Floats, Floats]:
-        """Return the mean and covariance of the true value, which is first, and the sites' means."""
+        """Return the mean and covariance of the true value (first) and the sites' means."""
         processes, weight = self._processes, self._weight
         with_truth = processes.response(_ZERO, np.append(0.0, processes.noise))
         with_sites = processes.between(self._seen, np.arange(len(processes.noise)))

@@ -1,13 +1,16 @@
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 import pytest
 import toy
+from hypothesis import given
+from hypothesis import strategies as st
 from mitiq import zne
 from mitiq.zne.inference import ExtrapolationWarning
 
-from mitiq_mixed import DualExecutor, Estimate, MixedFactory
+from mitiq_mixed import DualExecutor, Estimate, MixedFactory, Point
 
 
 def run(device, **options):
@@ -81,3 +84,180 @@ def test_drift_between_rounds_widens_the_error_and_warns():
     with pytest.warns(ExtrapolationWarning, match="drift"):
         result = run(toy.device(make), budget=1e5)
     assert result.error > 3 * run(toy.exact_device()[0], budget=1e5).error
+
+
+def device_with(response, **options):
+    """Return a device with the exact mean `response(mode, scale)`, and shots of spread 1."""
+
+    def make(name):
+        def run(circuit, shots) -> Estimate:
+            return Estimate(response(name, toy.scale_of(circuit)), shots**-0.5)
+
+        return run
+
+    return toy.device(make, **options)
+
+
+def with_logical(device, **changes):
+    logical = dataclasses.replace(device.logical, **changes)
+    return DualExecutor(logical=logical, physical=device.physical)
+
+
+def test_declining_costs_no_accuracy():
+    def rmse(**options):
+        devices = (with_logical(toy.sampled_device(seed)[0], noise=3) for seed in range(30))
+        return math.dist([run(d, budget=1e4, **options).value for d in devices], [1] * 30)
+
+    assert rmse() <= 1.15 * rmse(only="physical")
+
+
+def test_a_logical_mode_too_slow_for_the_budget_is_declined():
+    device, calls = toy.exact_device()
+    result = run(with_logical(device, shot_time=1e4), budget=1e4)
+    assert {mode for mode, *_ in calls} == {"physical"}
+    assert "too slow" in result.notes[0]
+
+
+def test_job_overhead_leads_to_fewer_jobs():
+    def jobs(overhead):
+        device, calls = toy.exact_device(job_overhead=overhead)
+        run(device, budget=1e4)
+        assert toy.cost(calls, job_overhead=overhead) <= 1e4
+        return len(calls)
+
+    assert jobs(0) > jobs(150) > jobs(2000)
+
+
+def test_folds_that_had_no_effect_warn_and_are_covered():
+    device = device_with(lambda mode, scale: toy.response(toy.NOISE[mode]))
+    with pytest.warns(ExtrapolationWarning, match="flat.*transpiler"):
+        low, high = run(device, budget=1e4).interval()
+    assert low < 1 < high
+
+
+@pytest.mark.parametrize("asymptote", [None, 0])
+@pytest.mark.parametrize("budget", [1e3, 1e7])
+@pytest.mark.parametrize("gamma", [0.7, 3])
+def test_a_signal_that_is_gone_is_not_taken_for_zero(asymptote, budget, gamma):
+    device = with_logical(device_with(lambda mode, scale: 0.0), noise=gamma)
+    with pytest.warns(ExtrapolationWarning, match="signal is already gone"):
+        result = run(device, budget=budget, asymptote=asymptote)
+    assert result.interval()[1] > 1
+
+
+def test_weak_noise_does_not_widen_the_error():
+    device = device_with(lambda mode, scale: math.exp(-0.01 * toy.NOISE[mode] * scale))
+    with pytest.warns(ExtrapolationWarning, match="too weak"):
+        result = run(device, budget=3e3)
+    assert abs(result.value - 1) < result.error < 1.5 / math.sqrt(3e3)
+
+
+def test_a_curve_that_turns_warns():
+    device = device_with(lambda mode, scale: math.cos(toy.NOISE[mode] * scale))
+    with pytest.warns(ExtrapolationWarning, match="turns.*Twirl"):
+        run(device, budget=1e5)
+
+
+def test_a_wrong_gamma_is_covered_if_its_uncertainty_is_stated():
+    device, _ = toy.exact_device()
+    unsure = run(with_logical(device, noise=0.13, noise_uncertainty=0.3), budget=1e4)
+    assert unsure.error > 1.2 * run(device, budget=1e4).error
+    assert unsure.interval()[0] < 1 < unsure.interval()[1]
+
+
+def test_an_offset_is_extrapolated_away_too():
+    device = device_with(
+        lambda mode, scale: toy.response(0.1 + toy.NOISE[mode] * scale), noise_offset=0.1
+    )
+    assert run(device, budget=1e6).value == pytest.approx(1, abs=0.005)
+
+
+def test_an_asymptote_and_bounds_narrow_the_interval():
+    def width(**options):
+        low, high = run(toy.exact_device()[0], budget=100, only="physical", **options).interval()
+        assert low < 1 <= high
+        return high - low
+
+    assert max(width(asymptote=0), width(bounds=(-1, 1))) < width()
+
+
+def test_bounds_move_a_value_that_a_clip_would_leave():
+    points = run(toy.exact_device()[0], budget=100, only="physical").points
+    free = MixedFactory.combine(points)
+    bounded = MixedFactory.combine(points, bounds=(None, free.value + free.error / 10))
+    assert bounded.value < free.value - free.error / 20
+
+
+@pytest.mark.parametrize(
+    ("options", "mode", "cause"),
+    [
+        ({"budget": 100}, {}, "the budget"),
+        ({"max_logical_shots": 50}, {"max_scale": 5}, "max_logical_shots"),
+        ({}, {"noise_uncertainty": 0.5, "noise_offset": 0.1, "offset_uncertainty": 0.1}, "calibr"),
+        ({"only": "physical"}, {"max_scale": 3}, "the noise"),
+    ],
+)
+def test_a_missed_target_names_its_cause(options, mode, cause):
+    with pytest.warns(ExtrapolationWarning, match=f"What limits it is.*{cause}"):
+        result = run(toy.exact_device(**mode)[0], target_error=0.003, **options)
+    assert result.runtime < 1e5  # which is what the target takes when nothing is in the way
+
+
+def test_a_target_that_takes_learning_is_not_given_up():
+    result = run(toy.exact_device()[0], target_error=0.03, only="physical")
+    assert abs(result.value - 1) < result.error <= 0.03
+
+
+def test_a_target_stops_the_spending_before_the_budget():
+    result = run(toy.exact_device()[0], target_error=0.01, budget=1e6)
+    assert 0.008 < result.error <= 0.01
+    assert result.runtime < 1e4
+
+
+def test_exact_values_are_run_once_each():
+    calls = []
+
+    def exact(mode, circuit) -> float:
+        calls.append((mode, toy.scale_of(circuit)))
+        return toy.response(toy.NOISE[mode] * toy.scale_of(circuit))
+
+    result = run(toy.device(lambda mode: partial(exact, mode), shot_variance=0), budget=1e4)
+    assert len(calls) == len(set(calls))
+    assert (result.value, result.std_error) == (pytest.approx(1, abs=1e-3), 0)
+
+
+@pytest.mark.filterwarnings("ignore::mitiq.zne.inference.ExtrapolationWarning")
+@given(
+    budget=st.floats(50, 1e8),
+    overhead=st.floats(0, 10),
+    cap=st.none() | st.integers(0, 10**4),
+    seed=st.integers(0, 100),
+)
+def test_every_limit_holds_and_every_shot_is_used(budget, overhead, cap, seed):
+    device, calls = toy.sampled_device(seed, job_overhead=overhead, max_scale=9)
+    result = run(device, budget=budget, max_logical_shots=cap)
+    assert toy.cost(calls, job_overhead=overhead) <= budget * (1 + 1e-12)
+    assert sum(point.shots for point in result.points) == sum(shots for *_, shots in calls)
+    logical_shots = sum(shots for mode, _, shots in calls if mode == "logical")
+    assert cap is None or logical_shots <= cap
+    assert result.interval()[0] <= result.value <= result.interval()[1]
+    assert 0 < result.std_error <= result.error
+
+
+@pytest.mark.filterwarnings("ignore::mitiq.zne.inference.ExtrapolationWarning")
+@given(
+    values=st.lists(st.floats(-1, 1), min_size=4, max_size=4),
+    gain=st.floats(1e-3, 1e3) | st.floats(-1e3, -1e-3),
+    offset=st.floats(-100, 100),
+)
+def test_the_fit_follows_the_observables_size_and_offset(values, gain, offset):
+    def fit(gain, offset):
+        sites = [("logical", 1, 0.1), ("physical", 1, 1), ("physical", 3, 3), ("physical", 5, 5)]
+        return MixedFactory.combine(
+            Point(*site, gain * value + offset, abs(gain) * 0.01, 10**4)
+            for site, value in zip(sites, values, strict=True)
+        )
+
+    plain, moved = fit(1, 0), fit(gain, offset)
+    assert (moved.value - offset) / gain == pytest.approx(plain.value, abs=1e-3 * plain.error)
+    assert moved.error / abs(gain) == pytest.approx(plain.error, rel=1e-3)
