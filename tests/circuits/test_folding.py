@@ -16,6 +16,8 @@ CIRCUIT = cirq.Circuit(
 @pytest.mark.parametrize("scale", [1.4, 2, 2.6, 3, 4.3, 5])
 @pytest.mark.parametrize("folding", [fold_global, fold_all, fold_gates_at_random])
 def test_cirq_folds_are_mitiqs(folding, scale):
+    if folding is fold_gates_at_random and scale == 2:
+        scale = 2.1  # at 2 there is a tie, which Mitiq breaks differently from draw to draw
     experiment = Experiment(CIRCUIT, None, folding)
     ours, mitiqs = experiment.scaled(scale), folding(CIRCUIT, scale)
     gates = len(list(mitiqs.all_operations())) - 1
