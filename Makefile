@@ -2,17 +2,19 @@
 CANDIDATES = python3 python3.12 python3.11 python $(wildcard $(HOME)/.pyenv/versions/3.1[12]*/bin/python)
 SUPPORTED = import sys, ensurepip; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12)])
 BIN = .venv/bin
+FRONT_ENDS = .venv/front-ends
 
 .PHONY: demo test
 
 demo: .venv/installed
 	$(BIN)/python examples/quickstart.py
 
-test: .venv/installed-dev
+test: .venv/installed-dev $(FRONT_ENDS)/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+	$(FRONT_ENDS)/bin/pytest tests/circuits/test_converted.py tests/backends/test_qiskit.py
 
 $(BIN)/python:
 	@for python in $(or $(PYTHON),$(CANDIDATES)); do \
@@ -29,3 +31,10 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[qiskit,qec,dask,dev]'
 	@touch $@ .venv/installed
+
+# Braket needs an older cloudpickle than Dask does, and PennyLane an older Qiskit.
+$(FRONT_ENDS)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m venv $(FRONT_ENDS)
+	$(FRONT_ENDS)/bin/python -m pip install --quiet --editable '.[qiskit]' \
+	    'mitiq[braket,pennylane]' hypothesis pytest
+	@touch $@

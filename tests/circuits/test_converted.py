@@ -1,4 +1,4 @@
-"""Other front ends. Qibo, Braket and PennyLane run where installed: see docs/hardware.md."""
+"""Other front ends. Braket and PennyLane run in the second environment of `make test`."""
 
 import functools
 import math
