@@ -9,6 +9,7 @@ from multiprocessing import get_context
 import cirq
 import numpy as np
 from mitiq import zne
+from mitiq.zne.scaling import fold_global
 from scipy.stats import gmean
 from tabulate import tabulate
 from tqdm import tqdm
@@ -38,16 +39,19 @@ def device(load, rng):
     )
 
 
+def runs(load, rng, repeats, **options):
+    factory = MixedFactory(**options)
+    for _ in range(repeats):
+        zne.execute_with_zne(PROBE, device(load, rng), factory=factory, scale_noise=fold_global)
+        yield factory.result
+
+
 def trial(load, rng, repeats, **options):
     """Return the real and the stated RMS error, the coverage, and the share of runs that warn."""
-    rows, factory = [], MixedFactory(**options)
-    for _ in range(repeats):
-        value = zne.execute_with_zne(
-            PROBE, device(load, rng), factory=factory, scale_noise=zne.scaling.fold_global
-        )
-        result, (low, high) = factory.result, factory.result.interval()
-        warned = bool(result.warnings)
-        rows.append([(value - load.ideal) ** 2, result.error**2, low <= load.ideal <= high, warned])
+    rows = []
+    for result in runs(load, rng, repeats, **options):
+        miss, (low, high) = result.value - load.ideal, result.interval()
+        rows.append([miss**2, result.error**2, low <= load.ideal <= high, bool(result.warnings)])
     real, stated, covered, warned = np.mean(rows, axis=0)
     return np.sqrt(real), np.sqrt(stated), covered, warned
 
@@ -68,7 +72,8 @@ def measure(seed, channels, repeats):
     run = partial(trial, load, rng, repeats)
     real, stated, covered, warned = np.transpose([run(budget=budget) for budget in BUDGETS])
     target = TARGET * np.ptp(load.bounds)
-    aimed, *_, gave_up = run(target_error=target)
+    aimed = runs(load, rng, repeats, target_error=target)
+    met = [(result.value - load.ideal) / target for result in aimed if result.error <= target]
     record = {
         "channel": load.channel,
         "gamma": load.gamma,
@@ -76,8 +81,8 @@ def measure(seed, channels, repeats):
         "width": stated / real,
         "covered": covered,
         "warned": warned,
-        "aimed": aimed / target,
-        "gave up": gave_up,
+        "met": met,
+        "share met": len(met) / repeats,
         "floor": np.sqrt(load.variance[LOGICAL, 0] / BUDGETS),
         "paper": richardson(load, [LOGICAL, PHYSICAL, PHYSICAL], [1, 1, 3], RIVAL_BUDGETS),
         "Richardson": richardson(load, [LOGICAL] * 3, [1, 3, 5], RIVAL_BUDGETS),
@@ -127,29 +132,28 @@ def report_honesty(records):
         for low, high in [(0.01, 0.3), (0.3, 1), (1, 3)]
     }
     groups |= {c: [r for r in records if r["channel"] == c] for c in (*STOCHASTIC, "coherent")}
-    rows = [
-        [
-            name,
-            len(group),
-            column(group, "covered").mean(),
-            gmean(column(group, "width"), axis=None),
-            column(group, "warned").mean(),
-            1 - column(group, "gave up").mean(),
-            np.sqrt(np.mean([r["aimed"] ** 2 for r in group if r["gave up"] < 0.5] or np.nan)),
-        ]
-        for name, group in groups.items()
-        if group
-    ]
-    headers = [
-        "",
-        "workloads",
-        "coverage",
-        "stated / real",
-        "warned",
-        "target met",
-        "RMSE / target",
-    ]
-    show("The 95% interval, the stated error, and `target_error`", rows, headers)
+    groups = {name: group for name, group in groups.items() if group}
+    show(
+        "The 95% interval and the stated error",
+        [(name, len(group), *interval_figures(group)) for name, group in groups.items()],
+        ["", "workloads", "coverage", "at the largest budget", "stated / real", "warned"],
+    )
+    show(
+        "`target_error`: how often it is reported met, and the real RMSE over the target then",
+        [(name, *target_figures(group)) for name, group in groups.items()],
+        ["", "met", "median", "worst"],
+    )
+
+
+def interval_figures(group):
+    covered, width, warned = (column(group, name) for name in ("covered", "width", "warned"))
+    return covered.mean(), covered[:, -1].mean(), gmean(width, axis=None), warned.mean()
+
+
+def target_figures(group):
+    met = [np.array(record["met"]) for record in group]
+    rmse = [np.sqrt(np.mean(misses**2)) for misses in met if len(misses) > 4] or [np.nan]
+    return column(group, "share met").mean(), np.median(rmse), max(rmse)
 
 
 def main():

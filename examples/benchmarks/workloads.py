@@ -129,8 +129,9 @@ def noisy(unitary, channel, p):
     """Return a gate with its error."""
     if channel == "coherent":
         # Every gate turns too far, and so does its inverse: in a fold, the two errors cancel.
+        # An angle of this size adds a tenth of p, at most, to the gate's infidelity.
         values, vectors = np.linalg.eigh((unitary - unitary.conj().T) / 2j)
-        unitary = (vectors * np.exp(2j * p * values)) @ vectors.conj().T @ unitary
+        unitary = (vectors * np.exp(1j * np.sqrt(p / 10) * values)) @ vectors.conj().T @ unitary
         channel = "depolarizing"
     return error(channel, p, len(unitary) // 2) @ superoperator([unitary])
 
