@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 _INSTALLED = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
+_OPERATOR = re.compile("Observable|Pauli")
 _MUTATORS = frozenset(
     [
         "add",
@@ -42,6 +43,33 @@ _MUTATORS = frozenset(
 def digest(value: object) -> str:
     """Return a hex hash of the content of nested values, functions and objects."""
     return hashlib.sha256(json.dumps(_plain(value, (), frozenset())).encode()).hexdigest()
+
+
+def constants_of(function: object) -> list[object]:
+    """Return the numbers, strings, arrays and operators that a callable holds or refers to.
+
+    Unlike `digest`, this leaves out its code and its containers, such as a log of calls.
+    """
+    written, found = _written_names(function), []
+
+    def search(held: Any) -> None:
+        for item in held.values() if isinstance(held, Mapping) else held or ():
+            if isinstance(item, str | Complex | np.ndarray) or _OPERATOR.search(
+                type(item).__name__
+            ):
+                found.append(item)
+
+    while isinstance(function, functools.partial):
+        search(function.args)
+        search(function.keywords)
+        function = function.func
+    if isinstance(function, types.MethodType):
+        function = function.__self__
+    if not _is_installed(function):
+        for part in _parts(function, written)[1:]:
+            if isinstance(part, Mapping | tuple):
+                search(dict(sorted(part.items())) if isinstance(part, Mapping) else part)
+    return found
 
 
 def _plain(value: Any, parents: tuple[int, ...], written: frozenset[str]) -> Any:
@@ -77,7 +105,7 @@ def _plain(value: Any, parents: tuple[int, ...], written: frozenset[str]) -> Any
     return {"object": _plain(_parts(value, written), parents, written)}
 
 
-def _parts(value: Any, written: frozenset[str]) -> object:
+def _parts(value: Any, written: frozenset[str]) -> Any:
     """Return what sets a function or other object apart from the next."""
 
     def settings(named: Mapping[str, object]) -> dict[str, object]:

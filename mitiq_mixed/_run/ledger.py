@@ -7,6 +7,7 @@ import numpy as np
 
 from mitiq_mixed._mode import ModeName
 from mitiq_mixed._point import Point
+from mitiq_mixed._run.echoes import Echoes
 from mitiq_mixed._run.layout import Layout
 from mitiq_mixed._run.records import Receipt
 from mitiq_mixed._stats.state import Bools
@@ -26,6 +27,7 @@ class Ledger:
         self._tallies: defaultdict[tuple[int, int | None], Tally] = defaultdict(Tally)
         self._time = [Fraction()] * len(layout.sites)
         self._overrun: set[ModeName] = set()
+        self._echoes = Echoes()
 
     def add(self, receipt: Receipt) -> None:
         """Count a job, unless a run with other points left it in the checkpoint."""
@@ -35,6 +37,7 @@ class Ledger:
         tally = Tally.of_job(receipt.asked, outcome.shots, outcome.mean, outcome.variance)
         self._tallies[row, receipt.group] += tally
         self._time[row] += Fraction(receipt.time)
+        self._echoes.add(receipt)
         if receipt.asked is not None and tally.kept > receipt.asked:
             self._overrun.add(receipt.mode)
 
@@ -89,6 +92,7 @@ class Ledger:
         drifted = sorted({sites[row].mode for row in np.flatnonzero(summary.drifted)})
         empty = [sites[row] for row in np.flatnonzero((data.asked > 0) & ~data.measured)]
         return (
+            *self._echoes.warnings(),
             *(
                 f"The {mode} jobs at one scale disagree by far more than their shot noise: the "
                 "device drifts between rounds, or its circuits vary from job to job. The error "

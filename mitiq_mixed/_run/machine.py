@@ -6,9 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._executors.call import Request
 from mitiq_mixed._executors.habits import name_of
 from mitiq_mixed._executors.outcome import Outcome, Reader, Surprise
@@ -52,7 +54,6 @@ class Run:
         self._open: Round | None = None
         self._journal: Journal | None = None
         self._shot_times = {(site.mode, site.scale): site.shot_time for site in layout.sites}
-        self._executors = ", ".join(name_of(mode.executor) for mode in layout.modes.values())
         costs = [layout.modes[site.mode].job_overhead for site in layout.sites]
         self._settings = (
             f"{method}; {layout.repeats} to average; shot times "
@@ -80,7 +81,7 @@ class Run:
                 warnings.warn(
                     f"{checkpoint.path} holds shots for this circuit from other executors "
                     f"({others}; now {self._executors}), and they are used. If the device has "
-                    "changed, give `checkpoint` a new path.",
+                    "changed, or what the executors measure, give `checkpoint` a new path.",
                     stacklevel=2,
                 )
             yield
@@ -197,6 +198,15 @@ class Run:
         state, summary = self._state(self._terms())
         fit = summary.widen(self.strategy.conclude(state), state.sites)
         return replace(fit, warnings=self._ledger.warnings(summary) + fit.warnings)
+
+    @cached_property
+    def _executors(self) -> str:
+        """The executors' names. One that holds its own observable is told by its settings too."""
+        executors = [mode.executor for mode in self.layout.modes.values()]
+        names = ", ".join(map(name_of, executors))
+        if self.layout.experiment.hamiltonian is not None or self._journal is None:
+            return names
+        return f"{names}, settings {digest([constants_of(each) for each in executors])[:8]}"
 
     def _terms(self) -> list[Terms]:
         layout = self.layout

@@ -85,12 +85,15 @@ class AdaptiveStrategy:
             "the noise: even the best points are too noisy to extrapolate from. Use a shorter "
             "circuit or a better code, give `asymptote`, or allow a larger `max_scale`"
         )
-        if 0 < (more := time_needed(self.limits, state)) < math.inf and self.limits.budget:
+        budget = self.limits.budget
+        if 0 < (more := time_needed(self.limits, state)) < math.inf and budget:
             cause = f"the budget: a `budget` of about {state.spent + more:.2g} should reach it"
         elif more > 0 and unlimited != self.limits and time_needed(unlimited, state) < math.inf:
             cause = "`max_logical_shots`: raise it"
         elif more > 0 and time_needed(unlimited, replace(state, sites=calibrated)) < math.inf:
             cause = "the calibration: lower `noise_uncertainty`, as by a longer `calibrate`"
+        elif more > 0 and budget and state.spent > 0.9 * budget:
+            cause = "the budget, which is spent. With a far larger one, the noise may limit it too"
         return (
             f"The error is {fit.error:.3g}, above `target_error`={target:g}. "
             f"What limits it is {cause}.",

@@ -1,7 +1,7 @@
 """The model of `MixedFactory`: a constant plus a mixture of decays."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from mitiq_mixed._stats.posterior import Posterior
 from mitiq_mixed._stats.prior import prior_for
 from mitiq_mixed._stats.state import Data, Sites
 from mitiq_mixed._stats.strategy import Z_SCORES, Fit, FitError
+
+_IMPLAUSIBLE = 0.005
+"""Bounds are in doubt if the data alone gives them less than this probability."""
 
 
 @dataclass(frozen=True)
@@ -46,27 +49,30 @@ class DecayModel:
         shot_noise = posterior.std_error()
         error, quantiles = max(posterior.error, shot_noise), posterior.quantiles()
 
-        warnings, flat = symptoms.flatness(sites, data)
-        warnings += symptoms.turning(sites, data)
-        if flat is not None:
-            # Cover the case that these points are all one, with nothing to say how far it decayed.
-            unfolded = np.where(flat, sites.noise[flat].min(), sites.noise)
-            scale = np.where(flat, sites.scale[flat].min(), sites.scale)
-            blind = DecayModel(bounds=self.bounds)
-            doubt = blind.posterior(replace(sites, noise=unfolded, scale=scale), data)
-            error = max(error, math.hypot(doubt.error, doubt.value - posterior.value))
-            both = np.array([quantiles, doubt.quantiles()])
-            quantiles = np.where(Z_SCORES < 0, both.min(axis=0), both.max(axis=0))
+        warnings = []
+        for warning, suspected in symptoms.symptoms_in(sites, data):
+            warnings.append(warning)
+            if suspected is not None:
+                # Cover that case too, with no asymptote to say how far the signal has decayed.
+                doubt = DecayModel(bounds=self.bounds).posterior(suspected, data)
+                error = max(error, math.hypot(doubt.error, doubt.value - posterior.value))
+                both = np.array([quantiles, doubt.quantiles()])
+                quantiles = np.where(Z_SCORES < 0, both.min(axis=0), both.max(axis=0))
+        if posterior.chance_in_bounds < _IMPLAUSIBLE:
+            warnings.append(symptoms.OUT_OF_BOUNDS)
         if posterior.roughness > 0.5 and not warnings:
-            warnings = (symptoms.ROUGH,)
+            warnings.append(symptoms.ROUGH)
+        noise_is_known = not np.isnan(data.variance[data.measured]).any()
+        if not noise_is_known:  # so that noisy points, which only the tails hold, are not rare
+            error = max(error, float(np.ptp(np.interp([-2, 2], Z_SCORES, quantiles))) / 4)
 
         return Fit(
             value=posterior.value,
-            std_error=None if np.isnan(data.variance[data.measured]).any() else shot_noise,
+            std_error=shot_noise if noise_is_known else None,
             error=error,
             quantiles=quantiles,
             curve=posterior,
             parameters=np.array([posterior.value]),
             covariance=np.array([[error**2]]),
-            warnings=warnings,
+            warnings=tuple(warnings),
         )

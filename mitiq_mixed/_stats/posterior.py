@@ -28,6 +28,7 @@ class Posterior:
         error: Its RMS distance from the true value.
         unit: The size of the observable.
         roughness: The probability that no smooth decay passes through the points.
+        chance_in_bounds: The probability that the data alone gives to the bounds.
     """
 
     def __init__(self, prior: Prior, data: Data, bounds: tuple[float, float]) -> None:
@@ -46,8 +47,11 @@ class Posterior:
         total = processes.variance(_ZERO)[:, 0]
         variance = np.maximum(total - np.sum(at_zero**2, axis=1), 1e-14 * total)
 
-        log_weight = prior.log_weight + BoundedNormals(mean, variance, low, high).log_mass
-        log_weight -= np.sum(residual**2 / 2 + np.log(np.einsum("hii->hi", factor)), axis=1)
+        misfit = np.sum(residual**2 / 2 + np.log(np.einsum("hii->hi", factor)), axis=1)
+        unbounded = prior.log_weight - misfit
+        log_weight = unbounded + BoundedNormals(mean, variance, low, high).log_mass
+        total_weights = np.logaddexp.reduce([log_weight, unbounded], axis=1)
+        self.chance_in_bounds = float(np.exp(total_weights[0] - total_weights[1]))
         chance = np.exp(log_weight - log_weight.max())
         kept = chance > _NEGLIGIBLE * chance.sum()
         self._chance = chance[kept] / chance[kept].sum()

@@ -17,6 +17,9 @@ from mitiq_mixed._stats.tally import Tally
 _FEW = 20
 """Below these degrees of freedom, a variance is too rough to plan with on its own."""
 
+_FEWEST = 6
+"""A variance from scatter borrows from the other sites until it has these degrees of freedom."""
+
 _DRIFT_CHANCE = 1e-5
 """Jobs drift if shot noise would scatter them so far with no more than this probability."""
 
@@ -39,9 +42,10 @@ class Summary:
     freedom: Floats
 
     def widen(self, fit: Fit, sites: Sites) -> Fit:
-        """Give a fit the tails of Student's t, if its least noisy point has a rough variance."""
-        anchor = np.where(self.data.measured, sites.noise, np.inf).argmin()
-        return replace(fit, quantiles=with_student_tails(fit.quantiles, self.freedom[anchor]))
+        """Give a fit the spread of Student's t, if its least noisy point has a rough variance."""
+        freedom = self.freedom[np.where(self.data.measured, sites.noise, np.inf).argmin()]
+        error = fit.error / np.sqrt(1 - 2 / max(freedom, 3))
+        return replace(fit, error=error, quantiles=with_student_tails(fit.quantiles, freedom))
 
 
 def summarise(
@@ -74,6 +78,9 @@ def summarise(
     sized = table(lambda t: t.unsized) == 0
     floored = _lift_zeros(variance, mean, kept, group_weights)
     variance = np.where(sized, floored, variance)
+    by_scatter = ~stated & (freedom > 0) & ~exact[:, None]
+    if (rough := by_scatter & sized).any():
+        variance[rough], freedom[rough] = _borrow(variance[rough], freedom[rough])
 
     with np.errstate(divide="ignore", invalid="ignore"):
         of_mean = variance / kept
@@ -98,7 +105,6 @@ def summarise(
         spread=np.where(sized.all(axis=1) | exact, group_spread.sum(axis=1), np.nan),
         spread_known=exact | is_stated | ~np.isnan(variance).any(axis=1),
     )
-    by_scatter = ~stated & (freedom > 0) & ~exact[:, None]
     return Summary(data, group_spread, drifted, np.where(by_scatter, freedom, np.inf).min(axis=1))
 
 
@@ -123,6 +129,14 @@ def _lift_zeros(variance: Floats, mean: Floats, kept: Floats, weights: Floats | 
         jump = np.nanmax(mean) - np.nanmin(mean) or np.nanmax(np.abs(mean)) or 1.0
         lifted = jump**2 / (kept + 2)
     return np.where(zero, lifted, variance)
+
+
+def _borrow(variance: Floats, freedom: Floats) -> tuple[Floats, Floats]:
+    """Blend the variances that rest on a handful of calls with the pooled one of the rest."""
+    others = freedom.sum() - freedom
+    pooled = (freedom @ variance - freedom * variance) / np.maximum(others, 1)
+    borrowed = np.clip(_FEWEST - freedom, 0, others)
+    return (freedom * variance + borrowed * pooled) / (freedom + borrowed), freedom + borrowed
 
 
 def _excess_scatter(tallies: Sequence[Tally], variance: Floats) -> tuple[Floats, bool]:

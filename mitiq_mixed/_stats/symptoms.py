@@ -1,12 +1,13 @@
 """Signs in the data that no smooth decay explains, each with what to try."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
 
 from mitiq_mixed._stats.prior import unit_of
-from mitiq_mixed._stats.state import Bools, Data, Sites
+from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
 
 _SHARPEST, _SHARP, _BLUNT = 0.005, 0.03, 0.06
 """How precise points must be, as a share of one shot's spread, for flatness to be a surprise.
@@ -18,6 +19,14 @@ the same value, only the sharpest points rule out that the noise is merely weak.
 _CLEAR = 4.5
 """Standard deviations by which a curve must both fall and rise to count as turning."""
 
+_LIKELY = 3.0
+"""Standard deviations by which the anchor must fall short."""
+
+_IDLE_ANCHOR = (
+    "The logical value has not recovered what the physical folds show to be lost, so that mode "
+    "seems noisier than its `noise` says. The error was widened to match. Check that each mode has "
+    "the right executor, and measure γ with `calibrate`."
+)
 _FLAT = (
     "{}: the folds had no effect, or the signal is already gone. The error was widened to match. "
     "Make sure that no transpiler cancels the folds (`optimization_level=0`), or use a shorter "
@@ -28,6 +37,10 @@ _FAINT = (
     "Otherwise the folds had no effect, or the signal is already gone: make sure that no "
     "transpiler cancels the folds (`optimization_level=0`), or use a shorter circuit."
 )
+OUT_OF_BOUNDS = (
+    "The data points to a value outside the bounds, and the estimate is held at their edge. Check "
+    "`bounds`, `asymptote` and each mode's `noise`."
+)
 ROUGH = (
     "No smooth decay passes through the points, so the error was widened. The device may drift "
     "between rounds, or folding may not scale its noise: twirl coherent errors, run over a "
@@ -35,14 +48,20 @@ ROUGH = (
 )
 
 
-class Flatness(NamedTuple):
-    """A warning if the data is flat, and the sites whose noise that puts in doubt, if any."""
+class Symptom(NamedTuple):
+    """A warning, and perhaps where the sites would lie if what it suspects were true."""
 
-    warnings: tuple[str, ...]
-    suspects: Bools | None
+    warning: str
+    suspected: Sites | None = None
 
 
-def flatness(sites: Sites, data: Data) -> Flatness:
+def symptoms_in(sites: Sites, data: Data) -> list[Symptom]:
+    """Return what is wrong with the measured curve."""
+    found = (check(sites, data) for check in (_flatness, _idle_anchor, _turning))
+    return [symptom for symptom in found if symptom is not None]
+
+
+def _flatness(sites: Sites, data: Data) -> Symptom | None:
     """Check whether the noisiest mode in use has the same value at every scale."""
     noisiest = sites.logical[np.where(data.measured, sites.noise / sites.scale, 0.0).argmax()]
     mode = data.measured & (sites.logical == noisiest)
@@ -63,24 +82,50 @@ def flatness(sites: Sites, data: Data) -> Flatness:
 
     is_anchored = sites.noise[anchor] < sites.noise[mode].min() / 2
     if not (agree(mode) and is_sharp(_SHARP if is_anchored else _BLUNT)):
-        return Flatness((), None)
+        return None
     seen = (
         f"The {'logical' if noisiest else 'physical'} value is flat from scale "
         f"{sites.scale[mode].min():g} to {sites.scale[mode].max():g}"
     )
-    if not agree(data.measured):
-        return Flatness((_FLAT.format(seen),), mode)
-    if is_anchored and not is_sharp(_SHARPEST):
-        return Flatness((_FAINT.format(seen),), None)
-    return Flatness((_FLAT.format(seen),), mode if is_anchored else data.measured)
+    all_agree = agree(data.measured)
+    if all_agree and is_anchored and not is_sharp(_SHARPEST):
+        return Symptom(_FAINT.format(seen))
+    flat = data.measured if all_agree and not is_anchored else mode
+    noise, scale = (np.where(flat, x[flat].min(), x) for x in (sites.noise, sites.scale))
+    return Symptom(_FLAT.format(seen), replace(sites, noise=noise, scale=scale))
 
 
-def turning(sites: Sites, data: Data) -> tuple[str, ...]:
-    """Return a warning if the values clearly go one way with the noise, and then back."""
+def _idle_anchor(sites: Sites, data: Data) -> Symptom | None:
+    """Check that the anchor gains a fair part of what the physical slope promises."""
+    order = np.argsort(sites.noise)
+    logical, physical = (order[(data.measured & m)[order]] for m in (sites.logical, ~sites.logical))
+    if len(logical) < 1 or len(physical) < 2:
+        return None
+    used = [logical[0], *physical[:2]]
+    (quiet, first, second), mean = sites.noise[used], data.mean[used]
+    if quiet > first / 2 or second < 1.2 * first:
+        return None
+    slope = np.array([0, 1, -1]) * np.sign(mean[1] - mean[2])
+    gain = np.array([1, -1, 0]) * np.sign(mean[1] - mean[2])
+    shortfall = slope * (first - quiet) / (second - first) / 3 - gain
+    variance = _variance(data)[used]
+    if all(w @ mean > _LIKELY * np.sqrt(w**2 @ variance) for w in (slope, shortfall)):
+        noise = np.where(sites.logical, sites.noise * first / quiet, sites.noise)
+        return Symptom(_IDLE_ANCHOR, replace(sites, noise=noise))
+    return None
+
+
+def _variance(data: Data) -> Floats:
+    """Return each mean's variance, with a generous guess where it is unknown."""
+    unstated = (0.05 * np.ptp(data.mean[data.measured])) ** 2
+    return np.where(np.isnan(data.variance), unstated, data.variance)
+
+
+def _turning(sites: Sites, data: Data) -> Symptom | None:
+    """Check whether the values clearly go one way with the noise, and then back."""
     # The modes are compared at the anchor alone: elsewhere an error in γ could swap two points.
     anchor = np.arange(len(sites.noise)) == np.where(data.measured, sites.noise, np.inf).argmin()
-    unstated = (0.05 * np.ptp(data.mean[data.measured])) ** 2
-    variance = np.where(np.isnan(data.variance), unstated, data.variance)
+    variance = _variance(data)
     for mode in (~sites.logical, sites.logical):
         used = np.flatnonzero(data.measured & (mode | anchor))
         used = used[np.argsort(sites.noise[used])]
@@ -94,9 +139,9 @@ def turning(sites: Sites, data: Data) -> tuple[str, ...]:
             if turns.any():
                 site = used[np.where(turns, sign * mean, -np.inf).argmax()]
                 name = "logical" if sites.logical[site] else "physical"
-                return (
+                return Symptom(
                     f"The curve turns at {name} scale {sites.scale[site]:g}, which one decay "
                     "cannot do, so the error is wider. Damping does this; so do coherent errors "
-                    "and drift. Twirl the circuit, or keep `max_scale` below the turn.",
+                    "and drift. Twirl the circuit, or keep `max_scale` below the turn."
                 )
-    return ()
+    return None

@@ -261,3 +261,20 @@ def test_the_fit_follows_the_observables_size_and_offset(values, gain, offset):
     plain, moved = fit(1, 0), fit(gain, offset)
     assert (moved.value - offset) / gain == pytest.approx(plain.value, abs=1e-3 * plain.error)
     assert moved.error / abs(gain) == pytest.approx(plain.error, rel=1e-3)
+
+
+def test_an_anchor_that_is_no_quieter_than_the_physical_mode_warns():
+    device = device_with(lambda mode, scale: toy.response(scale))
+    with pytest.warns(ExtrapolationWarning, match="noisier than its `noise` says"):
+        low, high = run(device, budget=1e4).interval()
+    assert low < 1 < high
+
+
+def test_bounds_that_the_data_denies_warn():
+    with pytest.warns(ExtrapolationWarning, match="outside the bounds"):
+        assert run(toy.exact_device()[0], budget=1e4, bounds=(0, 0.6)).value <= 0.6
+
+
+def test_a_spent_budget_is_named_even_if_the_target_is_far_off():
+    with pytest.warns(ExtrapolationWarning, match="limits it is the budget"):
+        run(toy.exact_device()[0], budget=100, target_error=1e-5)
