@@ -1,3 +1,4 @@
+import contextlib
 import math
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -297,3 +298,23 @@ def test_bad_input_is_refused_before_any_shot(arguments, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         calibrate(**{"circuit": FLIPS, "executor": device, "budget": 100, **arguments})
     assert not device.logical.executor.jobs + device.physical.executor.jobs
+
+
+@pytest.mark.filterwarnings("ignore::mitiq.zne.inference.ExtrapolationWarning")
+@pytest.mark.parametrize("seed", range(6))
+def test_a_mode_that_barely_fades_is_measured_deep(seed):
+    qubit, spent = cirq.q(0), []
+    chip = simulated_device(
+        gate_error=0.03, gamma=0.1, logical_shot_time=0.1, physical_shot_time=0.001, seed=seed
+    )
+
+    def logical(circuit, shots):
+        spent.append((len(circuit) // 10, shots * (len(circuit) // 10)))
+        return chip.logical(circuit, shots=shots)
+
+    device = DualExecutor(logical=replace(chip.logical, executor=logical), physical=chip.physical)
+    circuit = cirq.Circuit([cirq.rx(0.1).on(qubit)] * 10)
+    with contextlib.suppress(ExtrapolationError):  # the budget is too small to be sure of γ
+        calibrate(circuit, device, cirq.Z(qubit), budget=1000, ideal=math.cos(1))
+    scales, times = np.transpose(spent)
+    assert times[scales > 1].sum() > times.sum() / 2

@@ -22,6 +22,9 @@ _PRIOR_MEAN = np.array([-3.0, -3.0, 0.0, 0.0, 0.0, 0.01, 0.03, 0.05, 0.05, 0.05,
 _PRIOR_STD = np.array([10.0, 10.0, 0.3, 0.3, 0.15, 0.03, 0.08, 0.2, 0.3, 0.3, 0.3, 0.3, 0.3])
 _LOG_GAMMA = np.array([1.0, -1.0, *np.zeros(len(_PRIOR_MEAN) - 2)])
 
+_ROUGH = 0.5
+"""While log γ has a standard deviation above this, nothing else is worth measuring."""
+
 _SCATTER = 0.01
 """How far, relatively, one point's noise may be from depth times its mode's noise."""
 
@@ -71,6 +74,8 @@ class DecayFit:
 
     def targets(self) -> Floats:
         """Return the slopes of what moves an extrapolation: log γ, and each offset over noise."""
+        if _LOG_GAMMA @ self.covariance @ _LOG_GAMMA > _ROUGH**2:
+            return _LOG_GAMMA[None]  # a noise that may be far too small would inflate the others
         offsets = np.eye(len(self.parameters))[OFFSET]
         return np.vstack([_LOG_GAMMA, offsets / np.exp(self.parameters[LOG_NOISE, None])])
 
