@@ -81,6 +81,11 @@ class Mode(mitiq.Executor):  # type: ignore[misc]
         self._check("max_shots_per_job", _checks.whole, optional=True)
         self._check("max_scale", partial(_checks.at_least, lowest=1), optional=True)
         _checks.one_of("batched", self.batched, (True, False, None))
+        if self.batched and not getattr(self.executor, "can_batch", True):
+            raise ValueError(
+                "`batched` is True, but this `mitiq.Executor` runs one circuit at a time. Pass "
+                "the function that it wraps as `executor`."
+            )
         if (self.shots_per_call or 0) > (self.max_shots_per_job or math.inf):
             raise ValueError("`shots_per_call` is above `max_shots_per_job`. Drop the latter.")
 

@@ -1,6 +1,7 @@
 """What the four factories share: starting a run, and driving it for Mitiq."""
 
 import os
+import threading
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -27,6 +28,8 @@ from mitiq_mixed._storage.text import as_path
 
 ScaleNoise = Callable[[Any, float], Any]
 PathOption = str | os.PathLike[str] | None
+
+_CLAIMING = threading.Lock()
 
 
 class BaseFactory(ResultFactory):
@@ -79,10 +82,11 @@ class BaseFactory(ResultFactory):
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what belongs to this process: the pool, the callback and the executors."""
         progress = None if callable(self._progress) else self._progress
-        return vars(self) | {"_pool": None, "_progress": progress, "_run": None}
+        return vars(self) | {"_pool": None, "_progress": progress, "_run": None, "_user": None}
 
     def reset(self) -> Self:
         """Forget the last run. A checkpoint stays as it is."""
+        self._user: threading.Thread | None = None  # whose run is not reduced yet
         self._run: Run | None = None
         self._unfinished = False
         return super().reset()
@@ -108,14 +112,35 @@ class BaseFactory(ResultFactory):
         num_to_average: int = 1,
     ) -> Self:
         """Measure the circuit `qp`. `zne.execute_with_zne` calls this, and then `reduce`."""
-        self.reset()
-        self._run = self._start(qp, executor, observable, scale_noise, num_to_average)
-        return self.resume()
+        with _CLAIMING:
+            if self._user and self._user.is_alive() and self._user != threading.current_thread():
+                raise RuntimeError(
+                    "Another thread is using this factory, which holds one run at a time. Give "
+                    "each thread a factory of its own, or one factory a `pool`."
+                )
+            self.reset()
+            self._user = threading.current_thread()
+        try:
+            self._run = self._start(qp, executor, observable, scale_noise, num_to_average)
+            return self.resume()
+        except BaseException:
+            self._user = None
+            raise
+
+    def reduce(self) -> float:
+        """Return the zero-noise estimate."""
+        try:
+            return super().reduce()
+        finally:
+            self._user = None
 
     def resume(self) -> Self:
         """Carry on with a run that an exception stopped. No finished job is repeated."""
         if (run := self._run) is None:
-            raise ValueError("There is no stopped run to resume. Use `zne.execute_with_zne`.")
+            raise ValueError(
+                "There is no stopped run to resume: one stays in its process, unless it has a "
+                "`checkpoint`. Use `zne.execute_with_zne`."
+            )
         self._unfinished = True
         try:
             with run.saved_in(self._checkpoint), reporting(run, self._progress) as report:

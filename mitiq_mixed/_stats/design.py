@@ -5,6 +5,7 @@ the posterior, bias² is a quadratic form in β. With β = u − v and u, v ≥ 
 non-negative least-squares problem, whose solution is sparse: it picks points and shots together.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,28 +65,42 @@ class Designer:
         """Return the design for `time`, without the sites that do not earn their keep."""
         design = self.ideal(time)
         used = design.shots > 0
-        design = self._solve(time - self._fixed[used].sum(), used)
+        # First come down to as many sites as can be paid for, by what each is worth as it is.
+        while used.sum() > 1 and self._opening[used].sum() > time:
+            _, used, _ = self._without_one(used, lambda fewer: self._solve(time, fewer))
+
+        def net_of_overhead(sites: Bools) -> Design:
+            return self._solve(max(time - self._fixed[sites].sum(), 1e-9 * time), sites)
+
+        design = net_of_overhead(used)
         while used.sum() > 1:
-            trials = {}
-            for site in np.flatnonzero(used):
-                fewer = used & (np.arange(len(used)) != site)
-                trials[site] = self._solve(time - self._fixed[fewer].sum(), fewer)
-            loss, site = min((self._loss(t) / self._hurdle[s], s) for s, t in trials.items())
+            loss, fewer, smaller = self._without_one(used, net_of_overhead)
             if loss > self._loss(design):
                 break
-            used[site], design = False, trials[site]
+            used, design = fewer, smaller
         return design
 
     def ideal(self, time: float) -> Design:
         """Return the design for `time`, were there no overhead for using a site."""
         return self._solve(time, self._allowed & (self._opening <= time))
 
+    def _without_one(
+        self, used: Bools, solve: Callable[[Bools], Design]
+    ) -> tuple[float, Bools, Design]:
+        """Drop the site that is missed least. Return the loss, the sites left and their design."""
+        trials = []
+        for site in np.flatnonzero(used):
+            fewer = used & (np.arange(len(used)) != site)
+            design = solve(fewer)
+            trials.append((self._loss(design) / self._hurdle[site], fewer, design))
+        return min(trials, key=lambda trial: trial[0])
+
     def _loss(self, design: Design) -> float:
         return design.mse + self._negligible
 
     def _solve(self, time: float, used: Bools) -> Design:
         if time <= 0 or not used.any():
-            return Design(np.zeros(len(used)), self.mse if time > 0 else np.inf)
+            return Design(np.zeros(len(used)), self.mse)
         design = self._priced(time, used, self._price)
         if design.shots[self._counted].sum() > self._room:
             # A cap acts like a surcharge on each logical shot, paid from an allowance to match.

@@ -82,8 +82,10 @@ def summarise(
     if (rough := by_scatter & sized).any():
         variance[rough], freedom[rough] = _borrow(variance[rough], freedom[rough])
 
+    # One shot shows no spread, so it gets the largest that its group can have, or has shown.
+    largest = np.fmax.reduce(variance, axis=0) if group_weights is None else group_weights**2
     with np.errstate(divide="ignore", invalid="ignore"):
-        of_mean = variance / kept
+        of_mean = np.where(sized & (kept == 1) & np.isnan(variance), largest, variance) / kept
     drifted = np.zeros_like(exact)
     for rows in (sites.logical, ~sites.logical):
         cells = rows[:, None] & stated & (variance > 0)
@@ -144,7 +146,10 @@ def _excess_scatter(tallies: Sequence[Tally], variance: Floats) -> tuple[Floats,
     kept = np.array([tally.kept for tally in tallies], dtype=float)
     job_size = np.array([tally.sizes / tally.kept for tally in tallies])
     freedom = sum(tally.jobs - 1 for tally in tallies)
-    chi_square = float(np.sum(np.array([tally.scatter for tally in tallies]) / variance))
+    # An executor may divide by n where n − 1 is due, which matters in tiny jobs.
+    mean_size = kept / [tally.jobs for tally in tallies]
+    allowed = variance * (1 + 1 / np.maximum(mean_size - 1, 1))
+    chi_square = float(np.sum(np.array([tally.scatter for tally in tallies]) / allowed))
     chance = chdtrc(freedom, chi_square) if freedom else 1.0
     if chance < _DRIFT_CHANCE:
         # Each job has an offset of its own, which more shots in that job do not average away.

@@ -88,11 +88,24 @@ def _flatness(sites: Sites, data: Data) -> Symptom | None:
         f"{sites.scale[mode].min():g} to {sites.scale[mode].max():g}"
     )
     all_agree = agree(data.measured)
+    if is_anchored and not all_agree and not _has_levelled(sites, data, mode, variance):
+        return None
     if all_agree and is_anchored and not is_sharp(_SHARPEST):
         return Symptom(_FAINT.format(seen))
     flat = data.measured if all_agree and not is_anchored else mode
     noise, scale = (np.where(flat, x[flat].min(), x) for x in (sites.noise, sites.scale))
     return Symptom(_FLAT.format(seen), replace(sites, noise=noise, scale=scale))
+
+
+def _has_levelled(sites: Sites, data: Data, mode: Bools, variance: Floats) -> bool:
+    """Whether the folds clearly move the value less than the step from the anchor does."""
+    first = mode & (sites.noise == sites.noise[mode].min())
+    (start, start_weight), (rest, rest_weight) = (
+        np.average(data.mean[group], weights=1 / variance[group], returned=True)
+        for group in (first, mode & ~first)
+    )
+    step = data.mean[np.where(data.measured, sites.noise, np.inf).argmin()] - start
+    return bool(abs(rest - start) + 2 * np.sqrt(1 / start_weight + 1 / rest_weight) < abs(step))
 
 
 def _idle_anchor(sites: Sites, data: Data) -> Symptom | None:

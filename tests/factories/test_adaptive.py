@@ -1,5 +1,6 @@
 import dataclasses
 import math
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -278,3 +279,41 @@ def test_bounds_that_the_data_denies_warn():
 def test_a_spent_budget_is_named_even_if_the_target_is_far_off():
     with pytest.warns(ExtrapolationWarning, match="limits it is the budget"):
         run(toy.exact_device()[0], budget=100, target_error=1e-5)
+
+
+@pytest.mark.parametrize("budget", [2, 3, 5])
+def test_a_few_exact_points_include_the_anchor(budget):
+    def exact(mode, circuit) -> float:
+        return toy.response(toy.NOISE[mode] * toy.scale_of(circuit))
+
+    device = toy.device(lambda mode: partial(exact, mode), shot_variance=0, job_overhead=1)
+    result = run(device, budget=budget)
+    assert (result.points[0].mode, result.points[0].scale) == ("logical", 1)
+    assert result.value == pytest.approx(1, abs=0.02)
+
+
+def test_one_shot_kept_is_as_noisy_as_one_shot():
+    physical = [Point("physical", s, s, toy.response(s), 0.01, 10**4) for s in (1, 3, 5)]
+    result = MixedFactory.combine([Point("logical", 1, 0.1, -1.0, None, 1), *physical])
+    assert result.value == pytest.approx(1, abs=0.1)
+    assert result.std_error is not None
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_decay_that_few_shots_cannot_confirm_is_not_called_flat():
+    sites = [("logical", 1, 0.1), ("physical", 1, 1), ("physical", 3, 3), ("physical", 5, 5)]
+    values, errors = (0.96, 0.87, 0.78, 0.7), (0.01, 0.02, 0.028, 0.15)
+    points = [Point(*s, y, e, round(e**-2)) for s, y, e in zip(sites, values, errors, strict=True)]
+    assert MixedFactory.combine(points).error < 0.02
+
+
+def test_one_factory_is_not_shared_between_threads():
+    factory, (device, calls) = MixedFactory(budget=100), toy.exact_device()
+    with ThreadPoolExecutor(1) as other:
+        factory.run(toy.CIRCUIT, device)
+        spent = len(calls)
+        with pytest.raises(RuntimeError, match="a factory of its own"):
+            other.submit(factory.run, toy.CIRCUIT, device).result()
+        assert len(calls) == spent
+        value = factory.reduce()
+        assert other.submit(factory.run, toy.CIRCUIT, device).result().reduce() == value
