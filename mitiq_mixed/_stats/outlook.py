@@ -111,6 +111,7 @@ class Outlook:
         if design.mse + self._negligible >= (1 - worthwhile) * self._designer.mse:
             return nothing
         overhead = self._overhead(design.shots > 0)
+        step = max(step, self._opening[design.shots > 0].sum())
         is_last = horizon < 1.6 * step or overhead > _ROUND_OVERHEAD * (state.spent + horizon)
         return self._order(design.shots, horizon if is_last else max(step, 4 * overhead))
 

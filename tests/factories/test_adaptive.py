@@ -317,3 +317,10 @@ def test_one_factory_is_not_shared_between_threads():
         assert len(calls) == spent
         value = factory.reduce()
         assert other.submit(factory.run, toy.CIRCUIT, device).result().reduce() == value
+
+
+def test_a_slow_anchor_is_bought_if_nothing_else_can_help():
+    device, _ = toy.exact_device(max_scale=1)
+    result = run(device, budget=30)
+    assert result.runtime > 27
+    assert result.points[0].mode == "logical"
