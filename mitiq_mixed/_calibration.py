@@ -22,8 +22,8 @@ from mitiq_mixed._run.driver import drive
 from mitiq_mixed._run.layout import Layout
 from mitiq_mixed._run.machine import Run
 from mitiq_mixed._run.progress import ProgressOption, reporting
-from mitiq_mixed._stats.calibration_design import CalibrationDesign
-from mitiq_mixed._stats.calibration_fit import Calibration
+from mitiq_mixed._stats.calibration.design import CalibrationDesign
+from mitiq_mixed._stats.calibration.fit import Calibration
 from mitiq_mixed._stats.strategy import Z_SCORES, FitError
 from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.text import as_path

@@ -11,8 +11,8 @@ from mitiq_mixed._factories.fixed import Allocation, FixedFactory
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.progress import ProgressOption
-from mitiq_mixed._stats.exponential import ExpModel
-from mitiq_mixed._stats.polynomial import PolyModel
+from mitiq_mixed._stats.fixed.exponential import ExpModel
+from mitiq_mixed._stats.fixed.polynomial import PolyModel
 
 
 class Options(TypedDict, total=False):

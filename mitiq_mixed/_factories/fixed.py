@@ -10,9 +10,9 @@ from mitiq_mixed._limits import MAX_POINTS
 from mitiq_mixed._mode import Mode, ModeName
 from mitiq_mixed._run.layout import Layout
 from mitiq_mixed._run.progress import ProgressOption
-from mitiq_mixed._stats.exponential import ExpModel
-from mitiq_mixed._stats.fixed import FixedStrategy
-from mitiq_mixed._stats.polynomial import PolyModel
+from mitiq_mixed._stats.fixed.exponential import ExpModel
+from mitiq_mixed._stats.fixed.polynomial import PolyModel
+from mitiq_mixed._stats.fixed.strategy import FixedStrategy
 from mitiq_mixed._stats.strategy import Strategy
 
 Allocation = Literal["optimal", "equal"]

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mitiq_mixed._stats.calibration_curve import Decay
-from mitiq_mixed._stats.calibration_fit import calibration_of
+from mitiq_mixed._stats.calibration.curve import Decay
+from mitiq_mixed._stats.calibration.fit import calibration_of
 from mitiq_mixed._stats.strategy import FitError
 
 DEPTH = np.array([0, 2, 6, 14, 30, 70, 0, 2, 6, 10.0])

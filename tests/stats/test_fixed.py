@@ -7,9 +7,9 @@ from fixed_designs import PAPER_NOISE, Run, make_prices
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mitiq_mixed._stats.exponential import ExpModel
-from mitiq_mixed._stats.fixed import FixedStrategy
-from mitiq_mixed._stats.polynomial import PolyModel
+from mitiq_mixed._stats.fixed.exponential import ExpModel
+from mitiq_mixed._stats.fixed.polynomial import PolyModel
+from mitiq_mixed._stats.fixed.strategy import FixedStrategy
 from mitiq_mixed._stats.strategy import FitError
 
 RICHARDSON = PolyModel(None)

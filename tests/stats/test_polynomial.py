@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mitiq.zne.inference import PolyFactory, RichardsonFactory
 
-from mitiq_mixed._stats.polynomial import PolyModel
+from mitiq_mixed._stats.fixed.polynomial import PolyModel
 from mitiq_mixed._stats.strategy import Z_SCORES, FitError
 
 RICHARDSON = PolyModel(None)

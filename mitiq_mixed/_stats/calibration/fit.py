@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc
 
-from mitiq_mixed._stats.calibration_curve import (
+from mitiq_mixed._stats.calibration.curve import (
     FLOOR,
     LOG_NOISE,
     OFFSET,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from mitiq_mixed._stats.prior import unit_of
+from mitiq_mixed._stats.decay.prior import unit_of
 from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
 
 _SHARPEST, _SHARP, _BLUNT = 0.005, 0.03, 0.06

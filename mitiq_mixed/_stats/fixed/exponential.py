@@ -11,8 +11,13 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import exprel, hyp1f1
 
-from mitiq_mixed._stats.decay import DecayModel
-from mitiq_mixed._stats.regression import Regression, require_levels, sites_to_weigh, weighting_in
+from mitiq_mixed._stats.decay.model import DecayModel
+from mitiq_mixed._stats.fixed.regression import (
+    Regression,
+    require_levels,
+    sites_to_weigh,
+    weighting_in,
+)
 from mitiq_mixed._stats.state import Data, Floats, Sites
 from mitiq_mixed._stats.strategy import Fit
 

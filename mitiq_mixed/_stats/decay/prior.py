@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mitiq_mixed._stats.processes import Processes, decay_covariance
+from mitiq_mixed._stats.decay.processes import Processes, decay_covariance
 from mitiq_mixed._stats.state import Bools, Data, Floats, Sites
 
 

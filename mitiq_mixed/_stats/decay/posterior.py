@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mitiq_mixed._stats.bounded import BoundedNormals
-from mitiq_mixed._stats.prior import Prior
+from mitiq_mixed._stats.decay.bounded import BoundedNormals
+from mitiq_mixed._stats.decay.prior import Prior
 from mitiq_mixed._stats.state import Data, Floats
 
 _NEGLIGIBLE = 1e-5

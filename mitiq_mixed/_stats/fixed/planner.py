@@ -10,7 +10,7 @@ import numpy as np
 
 from mitiq_mixed._limits import MAX_SHOTS
 from mitiq_mixed._stats import allocation
-from mitiq_mixed._stats.regression import FixedModel
+from mitiq_mixed._stats.fixed.regression import FixedModel
 from mitiq_mixed._stats.state import Floats, Ints, State
 
 _MAX_REWEIGHTINGS = 8

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mitiq_mixed._stats.decay import DecayModel
-from mitiq_mixed._stats.outlook import Limits, Outlook
-from mitiq_mixed._stats.prior import TYPICAL_RATE
+from mitiq_mixed._stats.adaptive.outlook import Limits, Outlook
+from mitiq_mixed._stats.decay.model import DecayModel
+from mitiq_mixed._stats.decay.prior import TYPICAL_RATE
 from mitiq_mixed._stats.rehearsal import rehearse
 from mitiq_mixed._stats.state import Ints, State
 from mitiq_mixed._stats.strategy import Fit, Forecast

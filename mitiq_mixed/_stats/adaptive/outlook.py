@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from mitiq_mixed._limits import MAX_SHOTS
+from mitiq_mixed._stats.adaptive.design import Designer
 from mitiq_mixed._stats.allocation import budget_too_small, spend
-from mitiq_mixed._stats.decay import DecayModel
-from mitiq_mixed._stats.design import Designer
-from mitiq_mixed._stats.posterior import Posterior
+from mitiq_mixed._stats.decay.model import DecayModel
+from mitiq_mixed._stats.decay.posterior import Posterior
 from mitiq_mixed._stats.state import Bools, Floats, Ints, State
 
 _ANCHOR_SHARE, _FOLD_SHARE = 0.12, 0.015

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitiq_mixed._stats.allocation import budget_too_small, spend
-from mitiq_mixed._stats.calibration_curve import Decay, DecayFit, scatter_variance
-from mitiq_mixed._stats.calibration_fit import Calibration, calibration_of
+from mitiq_mixed._stats.calibration.curve import Decay, DecayFit, scatter_variance
+from mitiq_mixed._stats.calibration.fit import Calibration, calibration_of
 from mitiq_mixed._stats.state import Bools, Data, Floats, Ints, State
 from mitiq_mixed._stats.strategy import Forecast
 

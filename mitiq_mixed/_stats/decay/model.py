@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mitiq_mixed._stats import symptoms
-from mitiq_mixed._stats.posterior import Posterior
-from mitiq_mixed._stats.prior import prior_for
+from mitiq_mixed._stats.decay import symptoms
+from mitiq_mixed._stats.decay.posterior import Posterior
+from mitiq_mixed._stats.decay.prior import prior_for
 from mitiq_mixed._stats.state import Data, Sites
 from mitiq_mixed._stats.strategy import Z_SCORES, Fit, FitError
 

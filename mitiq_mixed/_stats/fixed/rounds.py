@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mitiq_mixed._stats.planner import EqualPlanner, Planner
+from mitiq_mixed._stats.fixed.planner import EqualPlanner, Planner
 from mitiq_mixed._stats.state import Bools, Floats, Ints
 
 _PILOT_SHARE = 0.1

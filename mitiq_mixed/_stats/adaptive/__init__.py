@@ -1,0 +1,1 @@
+"""How `MixedFactory` chooses its points and shots."""

@@ -1,0 +1,1 @@
+"""Measuring each mode's noise from a signal that fades."""

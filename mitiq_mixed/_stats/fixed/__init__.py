@@ -1,0 +1,1 @@
+"""Fits and shots for points that the user chose."""
