@@ -1,6 +1,7 @@
 """Every example runs as a script, the slow ones at a small size."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -20,13 +21,25 @@ SCRIPTS = {
         for name in ("accuracy", "calibration", "long_runs", "overhead", "planning")
     },
 }
+WITH_WORKERS = {"paper.py", "benchmarks/accuracy.py"}  # which must be able to import the script
 
 
-def run(script, folder):
-    command = [sys.executable, EXAMPLES / script, *SCRIPTS[script]]
-    done = subprocess.run(command, cwd=folder, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+@pytest.fixture
+def run(tmp_path, monkeypatch, capfd):
+    """Run a script in this process where possible, since importing Mitiq takes seconds."""
+
+    def run(script):
+        command = [str(EXAMPLES / script), *SCRIPTS[script]]
+        monkeypatch.chdir(tmp_path)
+        if script in WITH_WORKERS:
+            subprocess.run([sys.executable, *command], check=True)
+        else:
+            monkeypatch.setattr(sys, "argv", command)
+            monkeypatch.syspath_prepend((EXAMPLES / script).parent)
+            runpy.run_path(command[0], run_name="__main__")
+        return capfd.readouterr().out
+
+    return run
 
 
 def test_no_script_is_left_out():
@@ -35,18 +48,18 @@ def test_no_script_is_left_out():
 
 
 @pytest.mark.parametrize("script", sorted(set(SCRIPTS) - {"quickstart.py", "paper.py"}))
-def test_a_script_prints_its_figures(script, tmp_path):
-    assert re.search(r"\d\.\d", run(script, tmp_path))
+def test_a_script_prints_its_figures(script, run):
+    assert re.search(r"\d\.\d", run(script))
 
 
-def test_the_quickstart_holds_the_ideal_value(tmp_path):
-    printed = run("quickstart.py", tmp_path)
+def test_the_quickstart_holds_the_ideal_value(run):
+    printed = run("quickstart.py")
     low, high = map(float, re.search(r"interval \[(.*), (.*)\]", printed).groups())
     assert low < -0.460625 < high < low + 0.03
 
 
-def test_the_paper_comes_out_as_pictures_and_tables(tmp_path):
-    run("paper.py", tmp_path)
+def test_the_paper_comes_out_as_pictures_and_tables(run, tmp_path):
+    run("paper.py")
     pictures = list((tmp_path / "figures").glob("*.png"))
     assert len(pictures) >= 7
     assert all(picture.read_bytes().startswith(b"\x89PNG") for picture in pictures)

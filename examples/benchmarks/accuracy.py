@@ -159,7 +159,7 @@ def target_figures(group):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a small size, to see that it runs")
-    count, repeats = (4, 1) if parser.parse_args().quick else (120, 25)
+    count, repeats = (2, 1) if parser.parse_args().quick else (120, 25)
     seeds = [*range(count), *range(count // 4)]
     channels = [STOCHASTIC] * count + [("coherent",)] * (count // 4)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
