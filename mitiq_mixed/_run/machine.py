@@ -27,6 +27,8 @@ from mitiq_mixed._stats.summary import Summary
 from mitiq_mixed._storage.checkpoint import Checkpoint, Journal
 from mitiq_mixed.backends._base import Backend
 
+_View = tuple[list[Terms], State, Summary]
+
 
 class Run:
     """A strategy at work on a layout.
@@ -52,6 +54,7 @@ class Run:
         self._rounds: dict[int, Round] = {}
         self._done: defaultdict[int, set[int]] = defaultdict(set)
         self._open: Round | None = None
+        self._latest: _View | None = None
         self._journal: Journal | None = None
         self._shot_times = {(site.mode, site.scale): site.shot_time for site in layout.sites}
         costs = [layout.modes[site.mode].job_overhead for site in layout.sites]
@@ -90,8 +93,7 @@ class Run:
         """Plan the next round if this one is done. Return whether there is work left."""
         if not self.between_rounds:
             return True
-        terms = self._terms()
-        state, summary = self._state(terms)
+        terms, state, summary = self._view()
         if not self._rounds:
             self._check_size(state)
         lanes = [
@@ -164,7 +166,7 @@ class Run:
     def learn(self, mode: ModeName, surprise: Surprise) -> None:
         """Drop the rest of the open round, which was planned for another kind of executor."""
         self.habits[mode] = self.habits[mode].after(surprise)
-        self._open = None
+        self._open = self._latest = None
 
     @property
     def between_rounds(self) -> bool:
@@ -186,16 +188,16 @@ class Run:
 
     def state(self) -> State:
         """Return what the strategy sees."""
-        return self._state(self._terms())[0]
+        return self._view()[1]
 
     def points(self) -> tuple[Point, ...]:
         """Return what has been measured so far."""
-        state, summary = self._state(self._terms())
+        _, state, summary = self._view()
         return self._ledger.points(summary, state.prices.exact)
 
     def conclude(self) -> Fit:
         """Fit what has been measured so far."""
-        state, summary = self._state(self._terms())
+        _, state, summary = self._view()
         fit = summary.widen(self.strategy.conclude(state), state.sites)
         return replace(fit, warnings=self._ledger.warnings(summary) + fit.warnings)
 
@@ -212,10 +214,14 @@ class Run:
         layout = self.layout
         return [Terms.at(s, layout, self.habits[s.mode], self.counting) for s in layout.sites]
 
-    def _state(self, terms: list[Terms]) -> tuple[State, Summary]:
-        prices = prices_of(terms)
-        summary = self._ledger.summary(prices.exact)
-        return State(self.layout.axis, prices, summary.data, self.spent), summary
+    def _view(self) -> _View:
+        """Return the run as it stands, worked out once after each change."""
+        if self._latest is None:
+            terms = self._terms()
+            prices = prices_of(terms)
+            summary = self._ledger.summary(prices.exact)
+            self._latest = terms, State(self.layout.axis, prices, summary.data, self.spent), summary
+        return self._latest
 
     def _check_size(self, state: State) -> None:
         prices = state.prices
@@ -240,6 +246,7 @@ class Run:
             self._rounds[record.number] = record
             self._open = record if record.settings == self._settings else None
         elif record.number not in self._done[record.round]:
+            self._latest = None
             self._ledger.add(record)
             self._done[record.round].add(record.number)
             if self.habits[record.mode].kind != record.outcome.kind:

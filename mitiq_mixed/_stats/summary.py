@@ -178,7 +178,7 @@ def _planning_variance(sites: Sites, variance: Floats, freedom: Floats, guess: F
 def _acceptance(sites: Sites, asked: Floats, kept: Floats) -> Floats:
     """Return the share of shots that post-selection keeps. It falls exponentially with scale."""
     acceptance = (kept + 0.5) / (asked + 0.5)
-    for site in np.flatnonzero(asked == 0):
+    for site in np.flatnonzero(asked == 0) if (kept < asked).any() else ():
         tried = np.flatnonzero((sites.logical == sites.logical[site]) & (asked > 0))
         if tried.size:
             nearest = tried[np.abs(sites.scale[tried] - sites.scale[site]).argmin()]
