@@ -83,7 +83,10 @@ def faster(task, ours, mitiqs):
     print(f"{task}: {ours:.3g} s, Mitiq {mitiqs:.3g} s, {mitiqs / ours:.1f} times faster")
 
 
-def growth(task, small, large):
+def growth(task, small_work, large_work, repeats):
+    # In turns, so that both sizes meet the same spells of a busy machine.
+    tries = [(seconds(small_work, 1), seconds(large_work, 1)) for _ in range(3 * repeats)]
+    small, large = np.min(tries, axis=0)
     print(f"{task}: {small:.3g} s and {large:.3g} s, {large / small:.1f} times as long")
 
 
@@ -126,8 +129,10 @@ def whole_run(gates, folding, repeats):
 def more_gates(gates, repeats):
     for sdk, build in (("Cirq", cirq_circuit), ("Qiskit", qiskit_circuit)):
         for folding in FOLDINGS:
-            times = (seconds(extrapolate(build(n), folding), repeats) for n in (gates // 10, gates))
-            growth(f"{gates // 10:,} and {gates:,} {sdk} gates, {folding.__name__}", *times)
+            works = (extrapolate(build(size), folding) for size in (gates // 10, gates))
+            growth(
+                f"{gates // 10:,} and {gates:,} {sdk} gates, {folding.__name__}", *works, repeats
+            )
 
 
 def more_terms(terms, repeats, width=12):
@@ -144,8 +149,8 @@ def more_terms(terms, repeats, width=12):
         factory = MixedRichardsonFactory([1], [3], shots=10**6)
         return lambda: zne.execute_with_zne(circuit, device(replay), observable, factory=factory)
 
-    times = (seconds(run(size), repeats) for size in (terms // 10, terms))
-    growth(f"{terms // 10:,} and {terms:,} random terms on {width} qubits", *times)
+    works = run(terms // 10), run(terms)
+    growth(f"{terms // 10:,} and {terms:,} random terms on {width} qubits", *works, repeats)
 
 
 def importing(repeats):
