@@ -74,7 +74,7 @@ class CirqFrontEnd(front_end.FrontEnd):
             moments = self._body + (self._undone + self._body) * fold.whole
             folded = self._with_moments(moments + self._folded_tail(fold.extra))
         else:
-            folded = self._with_moments(self._folded_gates(fold.per_gate()))
+            folded = self._with_moments(self._folded_gates(fold))
         folded.append(self._measurements)
         return self._export(folded)
 
@@ -172,28 +172,47 @@ class CirqFrontEnd(front_end.FrontEnd):
             gates -= len(moment)
         return undo + redo[::-1]
 
-    def _folded_gates(self, folds: list[int]) -> list[Any]:
-        """Return moments with each gate as early as can be. `cirq.Circuit` is slower at it."""
-        moments: defaultdict[int, list[Any]] = defaultdict(list)
-        free_from = dict.fromkeys(self._labels, 0)
+    def _folded_gates(self, fold: Fold) -> list[Any]:
+        """Return the moments in which each gate is folded where it stands."""
+        if not fold.extra:  # whole layers repeat, so that all such folds share their moments
+            return [step for pair in self._layers for step in _repeated(*pair, fold.whole)]
         gates, inverses = chain.from_iterable(self._body), chain.from_iterable(self._inverses)
-        for op, inverse, count in zip(gates, inverses, folds, strict=True):
-            qubits = op.qubits
-            start = max(map(free_from.__getitem__, qubits), default=0)
-            for index, step in enumerate((op, *(inverse, op) * count), start):
-                moments[index].append(step)
-            free_from.update(dict.fromkeys(qubits, start + 1 + 2 * count))
-        # Folding repeats whole moments, and they are immutable, so each is built once.
-        keys = [tuple(map(id, moments[index])) for index in range(len(moments))]
-        distinct = {key: moments[index] for index, key in enumerate(keys)}
-        built = {key: cirq.Moment.from_ops(*ops) for key, ops in distinct.items()}
-        return [built[key] for key in keys]
+        return _packed(map(_repeated, gates, inverses, fold.per_gate()))
+
+    @cached_property
+    def _layers(self) -> list[tuple[Any, Any]]:
+        """The moments with each gate as early as can be, each beside its inverse."""
+        forth, back = (
+            _packed([op] for moment in moments for op in moment)
+            for moments in (self._body, self._inverses)
+        )
+        return list(zip(forth, back, strict=True))
 
     def _with_moments(self, moments: list[Any]) -> Any:
         return cirq.Circuit.from_moments(*moments, tags=self._circuit.tags)
 
     def _export(self, circuit: Any) -> Any:
         return circuit.freeze() if self._frozen else circuit
+
+
+def _repeated(step: Any, inverse: Any, folds: int) -> tuple[Any, ...]:
+    return step, *(inverse, step) * folds
+
+
+def _packed(runs: Iterable[Sequence[Any]]) -> list[Any]:
+    """Put runs of gates, each on one set of qubits, into the earliest moments that are free.
+
+    `cirq.Circuit` does the same, more slowly.
+    """
+    moments: defaultdict[int, tuple[Any, ...]] = defaultdict(tuple)
+    free_from: defaultdict[Any, int] = defaultdict(int)
+    for run in runs:
+        qubits = run[0].qubits
+        start = max(map(free_from.__getitem__, qubits), default=0)
+        for index, step in enumerate(run, start):
+            moments[index] += (step,)
+        free_from.update(dict.fromkeys(qubits, start + len(run)))
+    return [cirq.Moment.from_ops(*moments.pop(index)) for index in range(len(moments))]
 
 
 def _inverse(operation: Any) -> Any:
