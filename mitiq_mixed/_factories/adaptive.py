@@ -9,6 +9,7 @@ from numbers import Real
 from mitiq_mixed import _checks
 from mitiq_mixed._factories.base import BaseFactory, PathOption
 from mitiq_mixed._factories.combining import combine
+from mitiq_mixed._factories.inheriting import inheriting_classmethod
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._mode import MODE_NAMES, Mode, ModeName
 from mitiq_mixed._point import Point
@@ -70,7 +71,7 @@ class MixedFactory(BaseFactory):
             raise ValueError('`only="logical"` leaves nothing to run if `max_logical_shots` is 0.')
         self._decay = _decay_model(asymptote, bounds)
 
-    @classmethod
+    @inheriting_classmethod
     def combine(
         cls,
         points: Iterable[Point],

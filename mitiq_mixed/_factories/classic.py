@@ -8,6 +8,7 @@ from mitiq_mixed import _checks
 from mitiq_mixed._factories.base import PathOption
 from mitiq_mixed._factories.combining import combine
 from mitiq_mixed._factories.fixed import Allocation, FixedFactory
+from mitiq_mixed._factories.inheriting import inheriting_classmethod
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.progress import ProgressOption
@@ -58,7 +59,7 @@ class MixedRichardsonFactory(FixedFactory):
     ) -> None:
         super().__init__(logical_scales, physical_scales, PolyModel(None), 2, **options)
 
-    @classmethod
+    @inheriting_classmethod
     def combine(cls, points: Iterable[Point], *, noise_uncertainty: float = 0.0) -> MixedResult:
         """Extrapolate from points measured elsewhere, given the relative uncertainty of γ."""
         return combine(points, PolyModel(None), noise_uncertainty, cls.__name__)
@@ -80,7 +81,7 @@ class MixedPolyFactory(FixedFactory):
         order = _checks.whole("order", order, lowest=0)
         super().__init__(logical_scales, physical_scales, PolyModel(order), order + 1, **options)
 
-    @classmethod
+    @inheriting_classmethod
     def combine(
         cls, points: Iterable[Point], order: int, *, noise_uncertainty: float = 0.0
     ) -> MixedResult:
@@ -107,7 +108,7 @@ class MixedExpFactory(FixedFactory):
         fewest = 3 if asymptote is None else 2
         super().__init__(logical_scales, physical_scales, model, fewest, **options)
 
-    @classmethod
+    @inheriting_classmethod
     def combine(
         cls,
         points: Iterable[Point],

@@ -199,6 +199,17 @@ def test_combine_repeats_a_run():
         assert getattr(again, name) == pytest.approx(getattr(result, name), rel=1e-3)
 
 
+def test_combine_on_a_factory_keeps_that_factorys_model():
+    points = [Point("physical", s, s, 0.2 + math.exp(-s), 1e-4, 10**6) for s in (1, 2, 3)]
+    first, second, third = (point.value for point in points)
+    decay = MixedExpFactory([], [1, 2], asymptote=0.2)
+    assert decay.combine(points[:2]).value == pytest.approx(1.2)
+    line = MixedPolyFactory([], [1, 2, 3], order=1)
+    assert line.combine(points[:2]).value == pytest.approx(2 * first - second)
+    assert line.combine(points, 2).value == pytest.approx(3 * first - 3 * second + third)
+    assert MixedFactory(budget=1, bounds=(None, 1.19)).combine(points).interval()[1] <= 1.19
+
+
 def test_pushed_values_are_reduced():
     factory = MixedRichardsonFactory([1], [1])
     factory.push({"scale_factor": 0.5}, 0.9).push({"scale_factor": 2}, 0.6)
