@@ -1,9 +1,9 @@
 """Zero-noise extrapolation from logical and physical runs together: a Mitiq plugin."""
 
-from mitiq_mixed import backends, plots, theory
-from mitiq_mixed._calibration import calibrate
+import importlib as _importlib
+import typing as _typing
+
 from mitiq_mixed._circuits.counts import Counts
-from mitiq_mixed._comparison.compare import compare
 from mitiq_mixed._device.device import simulated_device
 from mitiq_mixed._dual_executor import DualExecutor
 from mitiq_mixed._estimate import Estimate
@@ -17,6 +17,24 @@ from mitiq_mixed._gate_noise import GateNoise
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
+
+if _typing.TYPE_CHECKING:
+    from mitiq_mixed import backends, plots, theory
+    from mitiq_mixed._calibration import calibrate
+    from mitiq_mixed._comparison.compare import compare
+else:
+    # A run needs none of these, so they are imported on first use.
+
+    def __getattr__(name: str) -> object:
+        if name in ("backends", "plots", "theory"):
+            return _importlib.import_module(f".{name}", __name__)
+        if home := {"calibrate": "._calibration", "compare": "._comparison.compare"}.get(name):
+            return getattr(_importlib.import_module(home, __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "Counts",
