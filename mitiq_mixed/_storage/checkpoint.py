@@ -19,6 +19,8 @@ VERSION = 1
 
 _HEADER = json.dumps({"format": FORMAT, "version": VERSION})
 _LINE = re.compile(r"[^\s\ufeff][^\r\n]*")
+# A record that was only cut short is good JSON up to one unfinished string, number or word.
+_LAST_TOKEN = re.compile(r'"(?:[^"\\]|\\.?)*+|[\w.+\\-]*')
 
 
 class Checkpoint:
@@ -145,9 +147,14 @@ def _identity(file: FileIO) -> tuple[int, ...]:
 
 def _may_be_torn(line: str, is_first: bool, error: ValueError) -> bool:
     """Return whether a write that was cut short can have left this last line."""
+    written = line.rstrip("\0\ufffd")
     if is_first:
-        return _HEADER.startswith(line.rstrip("\0\ufffd"))
-    return isinstance(error, json.JSONDecodeError) and error.msg != "Extra data"
+        return _HEADER.startswith(written)
+    if not isinstance(error, json.JSONDecodeError) or error.msg == "Extra data":
+        return False
+    if not written or "\0" in line:  # a power cut leaves zeros where a block was not written
+        return True
+    return written.startswith("{") and bool(_LAST_TOKEN.fullmatch(written[error.pos :]))
 
 
 def _parse_or_none(whole: str) -> object:

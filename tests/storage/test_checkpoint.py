@@ -102,6 +102,40 @@ def test_a_cut_at_every_byte_of_the_last_record_resumes_twice(path, encoding):
         assert run(path) == (expected, [])
 
 
+def test_a_cut_at_every_byte_of_a_round_is_no_damage(path):
+    def π(circuit) -> float:
+        return 0.5
+
+    def jobs():
+        factory = FACTORIES[0](checkpoint=path, shots=100)
+        device = toy.device(lambda _: π, shots_per_call=100, shot_variance=1)
+        return len(factory.by_hand(toy.CIRCUIT, device, scale_noise=fold_global).jobs())
+
+    jobs()
+    content = path.read_bytes()
+    assert b"\\u03c0" in content
+    for size in range(content.index(b"\n"), len(content)):
+        path.write_bytes(content[:size])
+        assert jobs() == 3
+        assert path.read_bytes().rstrip() == content.rstrip()
+
+
+@pytest.mark.parametrize(
+    "tear",
+    [
+        lambda line: line[:50] + "\r\n\r\n",
+        lambda line: line[:50] + "\0" * 50,
+        lambda line: "\0" * 50 + line[50:],
+    ],
+)
+def test_a_record_torn_by_a_power_cut_or_saved_torn_is_dropped(path, tear):
+    expected, calls = run(path)
+    *sound, last = path.read_text().splitlines(keepends=True)
+    path.write_text("".join(sound) + tear(last))
+    assert run(path) == (expected, calls[-1:])
+    assert run(path) == (expected, [])
+
+
 def test_a_cut_header_is_an_empty_checkpoint(path):
     expected = run(path)
     for size in (0, 1, 20):
@@ -142,6 +176,10 @@ def test_a_file_from_an_editor_resumes_and_grows(path, rewrite):
     ("spoil", "cause"),
     [
         (lambda text: text.replace('"job": 0', '"job" 0'), "line 3: it is not JSON"),
+        (lambda text: text.removesuffix("}\n") + ",}\n", "line 5: it is not JSON"),
+        (lambda text: text.replace('"job": 2', '"job" 2'), "line 5: it is not JSON"),
+        (lambda text: text.replace('"job": 2', '"job: 2'), "line 5: it is not JSON"),
+        (lambda text: text + "Monday", "line 6: it is not JSON"),
         (lambda text: text.replace('"mean": 0.6', '"mean": 0.7'), "line 4: its checksum"),
         (lambda text: text.replace('"mean": 0.2', '"mean": 0.3'), "line 5: its checksum"),
         (lambda text: text.replace("}\n{", "}{").replace("}{", "}\n{", 3), "line 4"),
