@@ -9,7 +9,7 @@ from collections import Counter
 import pytest
 import toy
 from storage.samples import released_runs as released
-from storage.samples.released_runs import FOLDER, PROGRAMS, Log
+from storage.samples.released_runs import FOLDER, PROGRAMS, Log, assert_holds
 
 from mitiq_mixed import MixedResult, MixedRichardsonFactory
 
@@ -102,18 +102,6 @@ def test_jobs_that_were_handed_out_come_back_under_their_ids(name, path, tmp_pat
     for point, other in zip(run.result().points, FACTS["cirq"]["points"], strict=True):
         assert point.shots == 300
         assert point.value == pytest.approx(other["value"], abs=7 * other["std_error"])
-
-
-def assert_holds(found, stored):
-    """A later release may add members, but keeps those that were stored."""
-    if isinstance(stored, dict):
-        for name in stored:
-            assert_holds(found[name], stored[name])
-    elif isinstance(stored, list):
-        for one, other in zip(found, stored, strict=True):
-            assert_holds(one, other)
-    else:
-        assert found == (pytest.approx(stored, rel=1e-12) if isinstance(stored, float) else stored)
 
 
 @pytest.mark.parametrize("file", ["adaptive.json", "unsized.json"])

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import cirq
 import numpy as np
+import pytest
 import toy
 from mitiq import Observable, PauliString
 from mitiq.interface import convert_to_mitiq
@@ -226,6 +227,18 @@ def members(result):
     if isinstance(result, mm.MixedResult):
         shown["intervals"] = [result.interval(0.5), result.interval(0.999)]
     return json.loads(json.dumps(shown))
+
+
+def assert_holds(found, stored):
+    """A later release may add members, but keeps those that were stored."""
+    if isinstance(stored, dict):
+        for name in stored:
+            assert_holds(found[name], stored[name])
+    elif isinstance(stored, list):
+        for one, other in zip(found, stored, strict=True):
+            assert_holds(one, other)
+    else:
+        assert found == (pytest.approx(stored, rel=1e-12) if isinstance(stored, float) else stored)
 
 
 def write_checkpoints():
