@@ -18,9 +18,13 @@ from mitiq_mixed._circuits.probe import BARE, MirrorCircuits
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.outcome import REFUSES_OBSERVABLE
 from mitiq_mixed._factories.base import PathOption
-from mitiq_mixed._factories.tasks import ScaleNoise, modes_of
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._model.calibration.fit import Calibration
+from mitiq_mixed._model.fit import FitError
 from mitiq_mixed._multi_executor import MultiExecutor
+from mitiq_mixed._planning.calibration.planner import Probe
+from mitiq_mixed._planning.calibration.strategy import CalibrationStrategy
+from mitiq_mixed._planning.strategy import OneValue
 from mitiq_mixed._run.candidates import CandidatePoints, translation_of
 from mitiq_mixed._run.circuit_run import Task
 from mitiq_mixed._run.driver import Driver
@@ -28,10 +32,7 @@ from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.progress import ProgressOption, reporting
 from mitiq_mixed._run.run import Run
 from mitiq_mixed._run.statistics import NO_SHOT_KEPT
-from mitiq_mixed._stats.calibration.fit import Calibration
-from mitiq_mixed._stats.calibration.planner import Probe
-from mitiq_mixed._stats.calibration.strategy import CalibrationStrategy
-from mitiq_mixed._stats.strategy import FitError, OneValue
+from mitiq_mixed._run.tasks import ScaleNoise, modes_of
 from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.text import as_path
 

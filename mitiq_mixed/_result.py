@@ -7,8 +7,8 @@ from typing import Self
 from scipy.special import ndtri
 
 from mitiq_mixed import _checks
+from mitiq_mixed._model.quantiles import quantile_at
 from mitiq_mixed._point import Point
-from mitiq_mixed._stats.quantiles import quantile_at
 from mitiq_mixed._storage import result_file
 from mitiq_mixed._table import Table, Tabular, count, to_precision
 

@@ -12,9 +12,9 @@ import numpy as np
 from mitiq.zne.inference import ExtrapolationError
 
 from mitiq_mixed import _checks
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult, NoFit
-from mitiq_mixed._stats.state import Floats
 from mitiq_mixed._storage import sweep_file
 from mitiq_mixed._table import Table, Tabular, to_precision
 

@@ -6,7 +6,7 @@ from mitiq_mixed._cirq.executor import CirqExecutor
 from mitiq_mixed._qiskit.executor import QiskitExecutor
 
 if _typing.TYPE_CHECKING:
-    from mitiq_mixed._qiskit.estimator import MixedEstimator as MixedEstimator
+    from mitiq_mixed._estimator import MixedEstimator as MixedEstimator
 else:
     # It subclasses a class of Qiskit, which is optional. For that reason `import *` leaves it out.
 
@@ -14,7 +14,7 @@ else:
         if name != "MixedEstimator":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         try:
-            from mitiq_mixed._qiskit.estimator import MixedEstimator
+            from mitiq_mixed._estimator import MixedEstimator
         except ModuleNotFoundError as error:
             error.add_note("MixedEstimator needs Qiskit: pip install 'mitiq-mixed[qiskit]'")
             raise

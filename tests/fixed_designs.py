@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mitiq_mixed._stats.fixed.regression import weighting_in
-from mitiq_mixed._stats.state import CostModel, Data, ModeTable, Sites, State
+from mitiq_mixed._model.points import Data, ModeTable, Sites
+from mitiq_mixed._model.regression import weighting_in
+from mitiq_mixed._planning.state import CostModel, State
 
 PAPER_NOISE = (0.1, 1.0, 3.0)
 

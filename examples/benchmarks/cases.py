@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from devices import KINDS, draw, log_uniform
 
-from mitiq_mixed._stats.decay.model import DecayModel
-from mitiq_mixed._stats.state import Data, ModeTable, Sites
+from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.points import Data, ModeTable, Sites
 
 
 class Case(NamedTuple):

@@ -1,4 +1,4 @@
-"""Fit the numbers of MixedFactory's prior, and write them to `mitiq_mixed/_stats/decay/fitted.py`.
+"""Fit the numbers of MixedFactory's prior, and write them to `mitiq_mixed/_model/decay/fitted.py`.
 
 It lowers the sum of three losses, which `losses` gives, over measurements of the simulated devices
 in `devices.py`. A simulation has only the flaws that we gave it, so the numbers in
@@ -18,16 +18,16 @@ from cases import Case, cases_of, published
 from runs import pool_of
 from scipy.special import ndtr, softmax
 
-from mitiq_mixed._stats.decay import fitted
-from mitiq_mixed._stats.decay.conditioning import Conditioned
-from mitiq_mixed._stats.decay.drawing import draw
-from mitiq_mixed._stats.decay.mixture import mixture_quantiles
-from mitiq_mixed._stats.decay.model import DecayModel
-from mitiq_mixed._stats.decay.posterior import damped, sample_for
-from mitiq_mixed._stats.decay.prior import Prior
-from mitiq_mixed._stats.decay.sampling import Sample
-from mitiq_mixed._stats.state import Data, Sites
-from mitiq_mixed._stats.strategy import Z_SCORES
+from mitiq_mixed._model.decay import fitted
+from mitiq_mixed._model.decay.conditioning import Conditioned
+from mitiq_mixed._model.decay.drawing import draw
+from mitiq_mixed._model.decay.mixture import mixture_quantiles
+from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay.posterior import damped, sample_for
+from mitiq_mixed._model.decay.prior import Prior
+from mitiq_mixed._model.decay.sampling import Sample
+from mitiq_mixed._model.fit import Z_SCORES
+from mitiq_mixed._model.points import Data, Sites
 
 HARDWARE = (
     "signal_to_noise",

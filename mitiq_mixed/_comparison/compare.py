@@ -17,12 +17,12 @@ from mitiq_mixed._comparison.contenders import Contender, standard, users
 from mitiq_mixed._comparison.table import Comparison, Row, Trial
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._factories.base import BaseFactory
-from mitiq_mixed._factories.tasks import ScaleNoise, modes_of
+from mitiq_mixed._model.points import ModeTable
 from mitiq_mixed._multi_executor import MultiExecutor
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.progress import progress_bar
 from mitiq_mixed._run.reseeding import ReseededCall
-from mitiq_mixed._stats.state import ModeTable
+from mitiq_mixed._run.tasks import ScaleNoise, modes_of
 
 
 def compare(

@@ -12,7 +12,7 @@ from mitiq.zne import inference
 from mitiq_mixed._factories.adaptive import MixedFactory
 from mitiq_mixed._factories.base import BaseFactory
 from mitiq_mixed._factories.classic import MixedPolyFactory, MixedRichardsonFactory
-from mitiq_mixed._stats.state import ModeTable
+from mitiq_mixed._model.points import ModeTable
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 
-from mitiq_mixed._stats.state import Floats
+from mitiq_mixed._arrays import Floats
 
 
 @dataclass

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mitiq_mixed import _checks
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.additive import additive
 from mitiq_mixed._circuits.observables import pauli_sum
 from mitiq_mixed._circuits.readout import Bitstrings
@@ -17,7 +18,6 @@ from mitiq_mixed._dual_executor import DualExecutor
 from mitiq_mixed._executors.backend import Backend, LocalSubmission, Replies, Stream, Submission
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._sdks import front_end_of
-from mitiq_mixed._stats.state import Floats
 
 # One cache for the process, so that a worker keeps its states from job to job although each job
 # brings its own copy of the device, and devices that differ only in their seed share them.

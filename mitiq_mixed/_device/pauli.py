@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mitiq_mixed._stats.state import Floats
+from mitiq_mixed._arrays import Floats
 
 Axes = tuple[int, ...]
 

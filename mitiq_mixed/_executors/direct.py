@@ -10,8 +10,8 @@ from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS
 from mitiq_mixed._executors.call import Call, Request, build, new_twirl_seed
 from mitiq_mixed._executors.outcome import Reader, SignatureMismatch, reduced
+from mitiq_mixed._planning.shares import even_parts
 from mitiq_mixed._records import Basis, Outcome
-from mitiq_mixed._stats.shares import even_parts
 
 if TYPE_CHECKING:
     from mitiq_mixed._mode import Mode

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import (
@@ -21,7 +22,6 @@ from mitiq_mixed._circuits.readout import (
 from mitiq_mixed._estimate import Estimate
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._records import Basis, Outcome
-from mitiq_mixed._stats.state import Floats
 
 NEEDS_OBSERVABLE = "Pass an observable, or have the executor return an expectation value."
 REFUSES_OBSERVABLE = (

@@ -13,15 +13,15 @@ from mitiq_mixed._factories.combining import Calibration, combine, for_observabl
 from mitiq_mixed._factories.inheriting import inheriting_classmethod
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._planning.adaptive.strategy import CANDIDATE_SCALES, AdaptiveStrategy
+from mitiq_mixed._planning.rounds import Limits
+from mitiq_mixed._planning.strategy import OneValue, SweepStrategy
+from mitiq_mixed._planning.sweep.strategy import AdaptiveSweep
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.progress import ProgressOption
-from mitiq_mixed._stats.adaptive.strategy import CANDIDATE_SCALES, AdaptiveStrategy
-from mitiq_mixed._stats.decay.model import DecayModel
-from mitiq_mixed._stats.rounds import Limits
-from mitiq_mixed._stats.strategy import OneValue, SweepStrategy
-from mitiq_mixed._stats.sweep.strategy import AdaptiveSweep
 
 
 class MixedFactory(BaseFactory):

@@ -15,22 +15,23 @@ from mitiq_mixed import _checks
 from mitiq_mixed._factories.by_hand import ManualRun
 from mitiq_mixed._factories.protocol import ResultFactory
 from mitiq_mixed._factories.report import plan_of, points_of, results_of, sweep_result_of
-from mitiq_mixed._factories.sweeping import Experiment, one_or_many, one_value, sweep_of
-from mitiq_mixed._factories.tasks import ScaleNoise, tasks_for
 from mitiq_mixed._factories.unfolded import strategy_for
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._multi_executor import MultiExecutor
 from mitiq_mixed._plan import Plan
+from mitiq_mixed._planning.rounds import Limits
+from mitiq_mixed._planning.strategy import SweepStrategy
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult, NoFit
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.driver import Driver
+from mitiq_mixed._run.experiment import Experiment, one_or_many, one_value, sweep_of
 from mitiq_mixed._run.findings import Findings
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.progress import ProgressOption, reporting
 from mitiq_mixed._run.run import Run
-from mitiq_mixed._stats.rounds import Limits
-from mitiq_mixed._stats.strategy import Fit, FitError, SweepStrategy
+from mitiq_mixed._run.tasks import ScaleNoise, tasks_for
 from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.text import as_path
 from mitiq_mixed._sweep_result import SweepResult

@@ -9,11 +9,11 @@ from mitiq_mixed._factories.base import PathOption
 from mitiq_mixed._factories.combining import Calibration, combine
 from mitiq_mixed._factories.fixed import Allocation, FixedFactory
 from mitiq_mixed._factories.inheriting import inheriting_classmethod
+from mitiq_mixed._model.exponential import ExpModel
+from mitiq_mixed._model.polynomial import PolyModel
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.progress import ProgressOption
-from mitiq_mixed._stats.fixed.exponential import ExpModel
-from mitiq_mixed._stats.fixed.polynomial import PolyModel
 
 
 class Options(TypedDict, total=False):

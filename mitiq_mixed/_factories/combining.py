@@ -7,15 +7,16 @@ import numpy as np
 from scipy.special import chdtrc
 
 from mitiq_mixed import _checks
+from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._factories.report import announce, result_of
 from mitiq_mixed._limits import MAX_COMBINED_POINTS, MAX_POINTS
+from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.fit import Fit, Model
+from mitiq_mixed._model.points import Data, ModeTable, Sites
 from mitiq_mixed._point import Point, PointContext
+from mitiq_mixed._reduce.summary import SiteFacts, summarise
+from mitiq_mixed._reduce.tally import JobTable, ratio
 from mitiq_mixed._result import MixedResult
-from mitiq_mixed._stats.decay.model import DecayModel
-from mitiq_mixed._stats.state import Data, Floats, Ints, ModeTable, Sites
-from mitiq_mixed._stats.strategy import Fit, Model
-from mitiq_mixed._stats.summary import SiteFacts, summarise
-from mitiq_mixed._stats.tally import JobTable, ratio
 
 _SCATTERED = 0.01
 """Repeated points disagree if their errors would scatter them so far with this probability."""

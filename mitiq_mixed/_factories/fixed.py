@@ -10,14 +10,14 @@ from mitiq_mixed import _checks
 from mitiq_mixed._factories.base import BaseFactory, PathOption
 from mitiq_mixed._limits import MAX_POINTS
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._model.exponential import ExpModel
+from mitiq_mixed._model.polynomial import PolyModel
+from mitiq_mixed._planning.fixed.strategy import FixedStrategy
+from mitiq_mixed._planning.rounds import Limits
+from mitiq_mixed._planning.strategy import SweepStrategy
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.progress import ProgressOption
-from mitiq_mixed._stats.fixed.exponential import ExpModel
-from mitiq_mixed._stats.fixed.polynomial import PolyModel
-from mitiq_mixed._stats.fixed.strategy import FixedStrategy
-from mitiq_mixed._stats.rounds import Limits
-from mitiq_mixed._stats.strategy import SweepStrategy
 
 Allocation = Literal["optimal", "equal"]
 

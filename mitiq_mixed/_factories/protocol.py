@@ -10,13 +10,13 @@ import numpy as np
 from mitiq.zne.inference import ExtrapolationError, Factory
 
 from mitiq_mixed import _checks
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._factories.combining import Calibration, fit_points
 from mitiq_mixed._factories.inheriting import inheriting_classmethod
 from mitiq_mixed._factories.report import Response, announce, result_of
+from mitiq_mixed._model.fit import Fit, FitError, Model
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
-from mitiq_mixed._stats.state import Floats
-from mitiq_mixed._stats.strategy import Fit, FitError, Model
 
 _ROUNDED_IMAGINARY = 1e-6
 """An imaginary part that rounding can leave in single precision, as Cirq's simulators use."""

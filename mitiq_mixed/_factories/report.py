@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from mitiq.zne.inference import ExtrapolationWarning
 
+from mitiq_mixed._arrays import Ints
+from mitiq_mixed._model.constant import CONSTANT_NOTE
+from mitiq_mixed._model.fit import Curve, Fit, FitError
+from mitiq_mixed._model.quantiles import table_of
 from mitiq_mixed._plan import Plan, PlannedPoint
+from mitiq_mixed._planning.strategy import Forecast
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult, NoFit
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.findings import Findings
 from mitiq_mixed._run.run import Run
-from mitiq_mixed._stats.constant import CONSTANT_NOTE
-from mitiq_mixed._stats.quantiles import table_of
-from mitiq_mixed._stats.state import Ints
-from mitiq_mixed._stats.strategy import Curve, Fit, FitError, Forecast
 from mitiq_mixed._sweep_result import SweepResult
 
 _UNKNOWN_SHOT_NOISE = (

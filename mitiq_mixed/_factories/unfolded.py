@@ -11,11 +11,12 @@ from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._model.fit import UNBOUNDED
+from mitiq_mixed._planning.rounds import Limits
+from mitiq_mixed._planning.strategy import SweepStrategy
+from mitiq_mixed._planning.unfolded import SplitStrategy, UnfoldedStrategy
 from mitiq_mixed._run.candidates import UnfoldedPoint
 from mitiq_mixed._run.circuit_run import CircuitRun
-from mitiq_mixed._stats.rounds import Limits
-from mitiq_mixed._stats.strategy import UNBOUNDED, SweepStrategy
-from mitiq_mixed._stats.unfolded import SplitStrategy, UnfoldedStrategy
 
 
 def has_nothing_to_scale(circuit: Any, circuits: ScaledCircuits, modes: Mapping[str, Mode]) -> bool:

@@ -12,13 +12,14 @@ import numpy as np
 from mitiq.zne.inference import ExtrapolationWarning
 
 from mitiq_mixed import _checks
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.backend import Backend
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._gate_noise import GateNoise
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._mode import Mode
-from mitiq_mixed._stats.state import Floats, ModeTable, Sites
+from mitiq_mixed._model.points import ModeTable, Sites
 
 _NEARLY_COINCIDENT = 0.03
 """Points whose noise differs by less than this share amplify shot noise some fifty times."""

@@ -8,20 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from mitiq_mixed._arrays import Ints
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.probe import MirrorCircuits
 from mitiq_mixed._executors.call import build
 from mitiq_mixed._executors.outcome import BasisReader, Reader
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import MAX_SHOTS
+from mitiq_mixed._model.points import Data
+from mitiq_mixed._planning.state import CircuitState, CostModel
 from mitiq_mixed._records import CircuitShots, Record, Returned, Round
+from mitiq_mixed._reduce.summary import SiteFacts, Summary
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.identity import Identity
 from mitiq_mixed._run.job_rules import JobRules, ModeRules, Spending, cost_model
 from mitiq_mixed._run.log import CircuitLog, Job
 from mitiq_mixed._run.statistics import RunStatistics
-from mitiq_mixed._stats.state import CircuitState, CostModel, Data, Ints
-from mitiq_mixed._stats.summary import SiteFacts, Summary
 from mitiq_mixed._storage import version1
 from mitiq_mixed._storage.checkpoint import Checkpoint
 

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from mitiq_mixed._model.constant import constant_fit
+from mitiq_mixed._model.fit import Fit, FitError
+from mitiq_mixed._planning.state import SweepState
+from mitiq_mixed._planning.strategy import SweepStrategy
 from mitiq_mixed._point import Point
 from mitiq_mixed._run.circuit_run import CircuitRun
-from mitiq_mixed._stats.constant import constant_fit
-from mitiq_mixed._stats.state import SweepState
-from mitiq_mixed._stats.strategy import Fit, FitError, SweepStrategy
 
 
 @dataclass(frozen=True)

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._executors.outcome import NEEDS_OBSERVABLE, NEEDS_SHOTS, REFUSES_OBSERVABLE
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS, MAX_BITSTRING_SHOTS, MAX_SHOTS
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._planning.shares import even_parts, top_up
+from mitiq_mixed._planning.state import CostModel
 from mitiq_mixed._records import Basis, CircuitShots
+from mitiq_mixed._reduce.summary import Summary
 from mitiq_mixed._run.candidates import CandidatePoints, Site
-from mitiq_mixed._stats.shares import even_parts, top_up
-from mitiq_mixed._stats.state import CostModel, Floats
-from mitiq_mixed._stats.summary import Summary
 
 _FLOAT_CALLS = 12
 """Calls in a round over which bare floats are spread, so that their scatter gives σ. They are few

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from mitiq_mixed._model.fit import FitError
 from mitiq_mixed._run.run import Run
-from mitiq_mixed._stats.strategy import FitError
 from mitiq_mixed._table import to_precision
 
 _LONG_RUN = 2.0

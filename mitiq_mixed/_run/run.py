@@ -16,6 +16,8 @@ from mitiq_mixed._executors.call import Request, new_twirl_seed
 from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._limits import MAX_JOBS
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._planning.state import SweepState
+from mitiq_mixed._planning.strategy import SweepStrategy
 from mitiq_mixed._records import Failed, Outcome, Record, Returned, Round, Sent
 from mitiq_mixed._run.candidates import UnfoldedPoint
 from mitiq_mixed._run.circuit_run import CircuitRun, Task
@@ -26,8 +28,6 @@ from mitiq_mixed._run.log import Job, LogFile
 from mitiq_mixed._run.preflight import Preflight
 from mitiq_mixed._run.restoring import stored_records
 from mitiq_mixed._run.shot_levels import with_few_sizes
-from mitiq_mixed._stats.state import SweepState
-from mitiq_mixed._stats.strategy import SweepStrategy
 from mitiq_mixed._storage.checkpoint import Checkpoint
 
 

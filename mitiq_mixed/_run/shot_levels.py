@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._records import CircuitShots
 from mitiq_mixed._run.circuit_run import CircuitRun
-from mitiq_mixed._stats.state import Floats, Ints
 
 _SIZES = 4
 """Job sizes in one mode and round, and so calls of its executor."""

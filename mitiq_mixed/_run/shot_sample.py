@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import Bitstrings
-from mitiq_mixed._stats.state import Floats
 
 _MOST_SHOTS, _FEWEST_SHOTS = 256, 32
 """Shots of one basis. They fix a correlation to within 0.06 and 0.18."""

@@ -8,17 +8,17 @@ from functools import partial
 
 import numpy as np
 
+from mitiq_mixed._arrays import Bools, Floats
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._executors.outcome import reduced
 from mitiq_mixed._point import Point, PointContext
 from mitiq_mixed._records import Basis, Returned
+from mitiq_mixed._reduce.summary import SiteFacts, Summary, summarise
+from mitiq_mixed._reduce.tally import JobTable
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.log import Job
 from mitiq_mixed._run.repeated_values import RepeatedValueCheck
 from mitiq_mixed._run.shot_sample import ShotSample
-from mitiq_mixed._stats.state import Bools, Floats
-from mitiq_mixed._stats.summary import SiteFacts, Summary, summarise
-from mitiq_mixed._stats.tally import JobTable
 
 _FIXED_SEED = (
     "The {} executor returned the same float on every call of one size, which hides its shot "

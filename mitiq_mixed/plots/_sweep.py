@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from mitiq_mixed import _checks
-from mitiq_mixed._stats.state import Floats, Ints
+from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._sweep_result import SweepResult
 from mitiq_mixed.plots._style import COLORS, axes, expect
 

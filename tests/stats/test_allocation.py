@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from mitiq_mixed._stats.allocation import Allocator
-from mitiq_mixed._stats.rounds import budget_too_small
+from mitiq_mixed._planning.allocation import Allocator
+from mitiq_mixed._planning.rounds import budget_too_small
 
 
 def spend(importance, prices, time, **options):

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mitiq_mixed._stats.calibration.curve import Decay
-from mitiq_mixed._stats.calibration.fit import calibration_of
-from mitiq_mixed._stats.state import ModeTable
-from mitiq_mixed._stats.strategy import FitError
+from mitiq_mixed._model.calibration.curve import Decay
+from mitiq_mixed._model.calibration.fit import calibration_of
+from mitiq_mixed._model.fit import FitError
+from mitiq_mixed._model.points import ModeTable
 
 DEPTH = np.array([0, 2, 6, 14, 30, 70, 0, 2, 6, 10.0])
 LOGICAL = np.arange(len(DEPTH)) < 6

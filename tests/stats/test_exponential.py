@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from mitiq.zne.inference import ExpFactory
 from scipy.optimize import curve_fit
 
-from mitiq_mixed._stats.fixed.exponential import ExpModel
-from mitiq_mixed._stats.strategy import Z_SCORES, FitError
+from mitiq_mixed._model.exponential import ExpModel
+from mitiq_mixed._model.fit import Z_SCORES, FitError
 
 NOISE = np.array([0.1, 1.0, 3.0, 5.0])
 

@@ -7,11 +7,11 @@ from fixed_designs import PAPER_NOISE, Run, make_prices
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mitiq_mixed._stats.fixed.exponential import ExpModel
-from mitiq_mixed._stats.fixed.polynomial import PolyModel
-from mitiq_mixed._stats.fixed.strategy import FixedStrategy
-from mitiq_mixed._stats.state import SweepState
-from mitiq_mixed._stats.strategy import FitError
+from mitiq_mixed._model.exponential import ExpModel
+from mitiq_mixed._model.fit import FitError
+from mitiq_mixed._model.polynomial import PolyModel
+from mitiq_mixed._planning.fixed.strategy import FixedStrategy
+from mitiq_mixed._planning.state import SweepState
 
 RICHARDSON = PolyModel(None)
 TIMES = np.array([0.1, 0.001, 0.003])

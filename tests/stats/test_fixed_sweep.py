@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from mitiq_mixed._stats.fixed.exponential import ExpModel
-from mitiq_mixed._stats.fixed.polynomial import PolyModel
-from mitiq_mixed._stats.fixed.strategy import FixedStrategy
-from mitiq_mixed._stats.state import CircuitState, Data, SweepState
-from mitiq_mixed._stats.strategy import FitError
+from mitiq_mixed._model.exponential import ExpModel
+from mitiq_mixed._model.fit import FitError
+from mitiq_mixed._model.points import Data
+from mitiq_mixed._model.polynomial import PolyModel
+from mitiq_mixed._planning.fixed.strategy import FixedStrategy
+from mitiq_mixed._planning.state import CircuitState, SweepState
 
 RICHARDSON = PolyModel(None)
 WEIGHTS = np.array([100 / 87, -1 / 6, 1 / 58])

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from mitiq.zne.inference import PolyFactory, RichardsonFactory
 
-from mitiq_mixed._stats.fixed.polynomial import PolyModel
-from mitiq_mixed._stats.strategy import Z_SCORES, FitError
+from mitiq_mixed._model.fit import Z_SCORES, FitError
+from mitiq_mixed._model.polynomial import PolyModel
 
 RICHARDSON = PolyModel(None)
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mitiq_mixed._stats.decay.fitted import FITTED
-from mitiq_mixed._stats.decay.model import DecayModel
-from mitiq_mixed._stats.state import Data, ModeTable, Sites
-from mitiq_mixed._stats.strategy import Z_SCORES
+from mitiq_mixed._model.decay.fitted import FITTED
+from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.fit import Z_SCORES
+from mitiq_mixed._model.points import Data, ModeTable, Sites
 
 CASES = list(map(json.loads, Path(__file__).with_name("curves.jsonl").read_text().splitlines()))
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from mitiq_mixed._stats.state import Sites
-from mitiq_mixed._stats.summary import SiteFacts, summarise
-from mitiq_mixed._stats.tally import JobTable
+from mitiq_mixed._model.points import Sites
+from mitiq_mixed._reduce.summary import SiteFacts, summarise
+from mitiq_mixed._reduce.tally import JobTable
 
 
 def summary_of(*sites, weight=np.nan, dependent=False):

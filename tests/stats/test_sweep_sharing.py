@@ -5,13 +5,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mitiq_mixed._stats.decay.model import DecayModel
-from mitiq_mixed._stats.state import CircuitState, Data, Sites
-from mitiq_mixed._stats.sweep.bias import common_bias
-from mitiq_mixed._stats.sweep.curve import TabulatedCurve
-from mitiq_mixed._stats.sweep.regression import regress
-from mitiq_mixed._stats.sweep.relation import Relation, shared_data
-from mitiq_mixed._stats.sweep.sharing import relations_in
+from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.points import Data, Sites
+from mitiq_mixed._model.sweep.bias import common_bias
+from mitiq_mixed._model.sweep.curve import TabulatedCurve
+from mitiq_mixed._model.sweep.regression import regress
+from mitiq_mixed._model.sweep.relation import Relation, shared_data
+from mitiq_mixed._model.sweep.sharing import relations_in
+from mitiq_mixed._planning.state import CircuitState
 
 NOISE = np.array([0.1, 0.3, 1.0, 3.0, 5.0])
 SHOTS = np.array([400, 40, 20_000, 8_000, 3_000])

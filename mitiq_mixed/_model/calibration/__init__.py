@@ -1,0 +1,1 @@
+"""Each mode's noise, from a signal that fades."""

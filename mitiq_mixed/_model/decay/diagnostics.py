@@ -1,0 +1,235 @@
+"""Signs in the data that no smooth decay explains, each with what to try."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from mitiq_mixed._arrays import Bools, Floats
+from mitiq_mixed._model.points import Data, Sites
+
+_QUIET = 0.6
+"""The noise, in units of the physical circuit's, up to which a point shows if there is a signal."""
+
+_SLOW_RATE = 0.03
+"""Flatness is a surprise if even this decay would have shown. Few circuits are so quiet."""
+
+_FADED = 0.25
+"""A value has faded if it agrees with the asymptote, and is known to this share of its size."""
+
+_HIDDEN = 3**-0.5
+"""A signal that is gone may have been anywhere within one size: this is the spread of that."""
+
+_AGREEMENT = 1e-3
+"""Points disagree if shot noise would set them so far apart with less than this probability."""
+
+_CLEAR, _LIKELY = 4.5, 3.0
+"""Standard errors for a sign that any of many points could give, and for one that only few can."""
+
+_SLOPED = 2.3
+"""Standard errors by which a slope speaks against flatness. It hides 2% of the flat curves."""
+
+_MATERIAL = 0.02
+"""The share of the values' range below which a turn or a misfit does not matter."""
+
+_ROUNDING = 1e-6
+"""The share of the observable's size by which a simulator in single precision may be off."""
+
+_UNSTATED = 0.05
+"""A generous standard error for a point that gives none, as a share of the values' range."""
+
+_CHECK_FOLDS = "Make sure that no transpiler cancels the folds (`optimization_level=0`)."
+_ROUGH = (
+    "No smooth decay passes through the points, so the error was widened. The device may drift "
+    "between rounds, or folding may not scale its noise: twirl coherent errors, run over a "
+    "shorter time, and check each mode's `noise` with `calibrate`."
+)
+
+
+class Finding(NamedTuple):
+    """Something to tell the user.
+
+    Attributes:
+        text: What was seen, and what to try.
+        is_warning: Whether it is a reason for distrust. If not, sound devices show it too.
+        suspected: Where the sites would lie if the fault that it suspects were real.
+        hidden: The standard deviation of a signal that may have gone before the first point.
+    """
+
+    text: str
+    is_warning: bool = True
+    suspected: Sites | None = None
+    hidden: float = 0.0
+
+
+class Diagnostics:
+    """Looks at the measured points. `asymptote` is the known or likely one, if there is any."""
+
+    def __init__(self, sites: Sites, data: Data, asymptote: float | None) -> None:
+        self._sites, self._asymptote = sites, asymptote
+        self._measured, self._mean = data.measured, data.mean
+        self._anchor = data.anchor(sites)
+        self._noisiest = self._mode_of(
+            np.where(data.measured, sites.noise / sites.scale, 0).argmax()
+        )
+        values, variance = data.mean[data.measured], data.variance[data.measured]
+        self._range = float(np.ptp(values))
+        self._first = first = int(np.where(self._noisiest, sites.noise, np.inf).argmin())
+        # Without a spread, the size is what 10⁴ shots would imply. Exact zeros show none.
+        shown = (
+            data.spread[first] if data.spread[first] > 0 else 100 * np.fmin.reduce(variance) ** 0.5
+        )
+        largest = float(np.abs(values).max())
+        self._size = max(
+            np.nan_to_num(shown) or (largest if largest > _ROUNDING else 1.0), self._range
+        )
+        stated = np.where(np.isnan(data.variance), (_UNSTATED * self._range) ** 2, data.variance)
+        self._variance = np.maximum(stated, (_ROUNDING * self._size) ** 2)
+
+    def findings(self, misfit: Floats) -> list[Finding]:
+        """Return what there is to say, given each measured point's `misfit` to its curve."""
+        found = [finding for finding in (self._flatness(), self._idle_anchor()) if finding]
+        allowed = _CLEAR * np.sqrt(self._variance[self._measured]) + _MATERIAL * self._range
+        is_rough = bool((np.abs(misfit) > allowed).any())
+        # Damping turns a curve once, and the model follows that.
+        if (turns := self._turns()) and (is_rough or len(turns) > 1 or self._speeds_up(turns[0])):
+            found.append(
+                Finding(
+                    f"The curve turns at {self._sites.name(turns[0])}, as no decay does, so the "
+                    "error is wider. Coherent errors do this, and so does drift. Twirl the "
+                    "circuit, or keep `max_scale` below the turn."
+                )
+            )
+        return found or [Finding(_ROUGH)] * is_rough
+
+    def _flatness(self) -> Finding | None:
+        """Check whether the noisiest mode in use has the same value at every scale."""
+        sites, mode = self._sites, self._noisiest
+        is_faded = self._has_faded()
+        if mode.sum() < 2 or not (is_faded or (self._would_show_decay() and self._is_level(mode))):
+            return None
+        seen = (
+            f"The {sites.modes.names[sites.mode[self._first]]} value is flat from scale "
+            f"{sites.scale[mode].min():g} to {sites.scale[mode].max():g}"
+        )
+        is_quiet = sites.noise[self._anchor] * sites.modes.rate_factor <= _QUIET
+        all_agree = self._agree(self._measured)
+        if is_quiet and all_agree and is_faded:
+            text = f"{seen}, and the least noisy point agrees: it may be zero by symmetry."
+            return Finding(text, is_warning=False)
+        if is_quiet and all_agree and not mode[self._anchor]:
+            return Finding(
+                f"{seen}, and the least noisy point agrees: the noise is too weak for these shots "
+                f"to show, or the folds had no effect. {_CHECK_FOLDS}"
+            )
+        if not all_agree and not self._has_levelled(mode):
+            return None
+        suspected = self._unfolded(self._measured if all_agree else mode)
+        if is_quiet and is_faded:
+            text = f"{seen}: its signal is gone, so the value rests on the less noisy points."
+            return Finding(text, False, suspected if self._asymptote is None else None)
+        text = (
+            f"{seen}: the folds had no effect, or the signal is already gone. The error was "
+            f"widened to match. {_CHECK_FOLDS} Or use a shorter circuit."
+        )
+        is_gone = all_agree and not is_quiet and (is_faded or self._asymptote is None)
+        return Finding(text, True, None if is_faded else suspected, _HIDDEN * self._size * is_gone)
+
+    def _has_faded(self) -> bool:
+        """Whether the noisiest mode is at the asymptote, or at 0 if none is known."""
+        is_precise = _LIKELY * np.sqrt(self._variance[self._first]) < _FADED * self._size
+        return bool(is_precise) and self._agree(self._noisiest, self._asymptote or 0.0)
+
+    def _would_show_decay(self) -> bool:
+        """Whether the noisiest mode's points are precise enough to show even a slow decay."""
+        sites, first = self._sites, self._first
+        signal = abs(self._mean[first] - (self._asymptote or 0.0))
+        if self._asymptote is None:  # so the value may be mostly an offset
+            signal = min(signal, self._size)
+        drop = _SLOW_RATE * sites.modes.rate_factor * signal * (sites.noise - sites.noise[first])
+        shown = drop > _LIKELY * np.sqrt(self._variance + self._variance[first])
+        return bool(shown[self._noisiest].any())
+
+    def _unfolded(self, flat: Bools) -> Sites:
+        """Return the sites, with each `flat` one moved to the least noisy flat one of its mode."""
+        sites = self._sites
+        peers = flat & (sites.mode[:, None] == sites.mode)
+        first = np.where(peers, sites.noise, np.inf).argmin(axis=1)
+        noise, scale = (np.where(flat, x[first], x) for x in (sites.noise, sites.scale))
+        return replace(sites, noise=noise, scale=scale)
+
+    def _is_level(self, mode: Bools) -> bool:
+        """Whether a mode's points agree, and show no slope either."""
+        noise, weight = self._sites.noise[mode], 1 / self._variance[mode]
+        lever = noise - weight @ noise / weight.sum()
+        slope = (weight * lever) @ (self._mean[mode] - self._pooled(mode)[0])
+        return self._agree(mode) and bool(slope**2 <= _SLOPED**2 * (weight @ lever**2))
+
+    def _has_levelled(self, mode: Bools) -> bool:
+        """Whether the folds clearly move the value far less than the step from the anchor does."""
+        first = mode & (self._sites.noise == self._sites.noise[mode].min())
+        (start, start_variance), (rest, rest_variance) = map(self._pooled, (first, mode & ~first))
+        moved = abs(rest - start) + _LIKELY * np.sqrt(start_variance + rest_variance)
+        return bool(moved < abs(self._mean[self._anchor] - start) / 2)
+
+    def _idle_anchor(self) -> Finding | None:
+        """Check whether the anchor gains next to nothing of what the folds' slope promises."""
+        sites, folded = self._sites, np.flatnonzero(self._noisiest)
+        used = [self._anchor, *folded[np.argsort(sites.noise[folded])][:2]]
+        if len(used) < 3:
+            return None
+        (quiet, first, second), mean = sites.noise[used], self._mean[used]
+        if quiet > first / 2 or second < 1.2 * first:
+            return None
+        sign = np.sign(mean[1] - mean[2])
+        third = sign * np.array([0, 1, -1]) * (first - quiet) / (second - first) / 3
+        gain = sign * np.array([1, -1, 0])
+        margins = np.array([third - gain, third + gain])
+        if (margins @ mean <= _LIKELY * np.sqrt(margins**2 @ self._variance[used])).any():
+            return None
+        name, other = (sites.modes.names[sites.mode[site]] for site in used[:2])
+        noise = np.where(self._mode_of(self._anchor), sites.noise * first / quiet, sites.noise)
+        return Finding(
+            f"The {name} value has not recovered what the {other} folds show to be lost, so that "
+            "mode seems noisier than its `noise` says. The error was widened to match. Check that "
+            "each mode has the right executor, and measure γ with `calibrate`.",
+            suspected=replace(sites, noise=noise),
+        )
+
+    def _turns(self) -> list[int]:
+        """Return the sites at which the noisiest mode has a clear trough or a clear peak."""
+        used = np.flatnonzero(self._noisiest)
+        used = used[np.argsort(self._sites.noise[used])]
+        mean, noise, variance = self._mean[used], self._sites.noise[used], self._variance[used]
+        margin = _CLEAR * np.sqrt(variance[:, None] + variance) + _MATERIAL * self._range
+        later, found = noise[:, None] < noise, []
+        for sign in (1, -1):
+            step = sign * (mean - mean[:, None])
+            turns = (later & (step > margin)).any(axis=0) & (later & (-step > margin)).any(axis=1)
+            if turns.any():
+                found.append(int(np.where(turns, sign * mean, -np.inf).argmax()))
+        return [int(used[at]) for at in sorted(found)]
+
+    def _speeds_up(self, turn: int) -> bool:
+        """Whether the curve is steeper on its way to the `turn` than at its start, as a wave is."""
+        noise, first = self._sites.noise, self._first
+        if not noise[self._anchor] < noise[first] / 2:
+            return False
+        used = [self._anchor, first, turn]
+        early, late = np.diff(np.eye(3), axis=0) / np.diff(noise[used])[:, None]
+        gain = np.sign(late @ self._mean[used]) * (late - early)
+        return bool(gain @ self._mean[used] > _CLEAR * np.sqrt(gain**2 @ self._variance[used]))
+
+    def _mode_of(self, site: int | np.intp) -> Bools:
+        return np.asarray(self._measured & (self._sites.mode == self._sites.mode[site]))
+
+    def _pooled(self, group: Bools) -> tuple[float, float]:
+        weight = 1 / self._variance[group]
+        return float(weight @ self._mean[group] / weight.sum()), float(1 / weight.sum())
+
+    def _agree(self, group: Bools, level: float | None = None) -> bool:
+        """Whether the points agree with `level`, or else with each other."""
+        offsets = self._mean[group] - (self._pooled(group)[0] if level is None else level)
+        dof = len(offsets) - (level is None)
+        return bool(chdtrc(dof, np.sum(offsets**2 / self._variance[group])) > _AGREEMENT)

@@ -1,0 +1,66 @@
+"""What a model makes of points."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mitiq_mixed._arrays import Floats
+from mitiq_mixed._model.points import Data, Sites
+
+Z_SCORES: Floats = np.linspace(-4.0, 4.0, 17, dtype=np.float64)
+"""The standard normal scores at which a fit tabulates its quantiles."""
+
+UNBOUNDED = (-math.inf, math.inf)
+
+
+class Curve(Protocol):
+    """A fitted response. It can be pickled."""
+
+    def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
+        """Return the response at each noise, and its standard deviation."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An extrapolation to zero noise.
+
+    Attributes:
+        value: The estimate, which `curve` takes at zero noise.
+        std_error: Its shot noise, or None if that of a point is unknown.
+        error: Its RMS distance from the true value: shot noise, bias and calibration.
+        quantiles: Quantiles of the true value, one for each of `Z_SCORES`, were there no bounds.
+        curve: The response over `Sites.noise`.
+        parameters: The model's parameters, in the order of Mitiq's matching factory.
+        covariance: Their covariance, if it is known.
+        warnings: Reasons to distrust the estimate, each with what to try.
+        notes: Decisions that the user should know of.
+        bounds: The probability that `quantiles` put beyond one of these lies on it.
+    """
+
+    value: float
+    std_error: float | None
+    error: float
+    quantiles: Floats
+    curve: Curve
+    parameters: Floats
+    covariance: Floats | None
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    bounds: tuple[float, float] = UNBOUNDED
+
+
+class Model(Protocol):
+    """A way to extrapolate."""
+
+    def fit(self, sites: Sites, data: Data) -> Fit:
+        """Extrapolate from the sites that have a value.
+
+        Raises:
+            FitError: If they are too few for the model.
+        """
+
+
+class FitError(ValueError):
+    """The data cannot carry the model. Factories pass it on as Mitiq's `ExtrapolationError`."""

@@ -1,0 +1,1 @@
+"""What the values of a sweep teach each other."""

@@ -1,0 +1,59 @@
+"""Whether a sweep's physical points mislead their models, as its anchors together can show."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.points import Data, Sites
+from mitiq_mixed._planning.state import CircuitState
+
+_FEWEST_VALUES, _MOST_VALUES = 5, 48
+
+_SIZES = np.r_[0.0, np.geomspace(1e-4, 1.0, 49)]
+"""The biases that are tried, in spreads of one shot."""
+
+_DOF = 6.0
+"""Misses follow Student's t, so that one odd value does not cost all the others their precision."""
+
+_EVIDENCE = 1.0
+"""A bias is taken to be there if it raises the log likelihood by this much."""
+
+
+def common_bias(circuits: Sequence[CircuitState], models: Sequence[Sequence[DecayModel]]) -> float:
+    """Return by how much more than they expect the models miss the anchors, in `size_of` a value.
+
+    Each model predicts its anchor from the physical points alone. A miss of about the anchor's shot
+    noise tells one value little, but many such misses show that the predictions are too sure.
+    """
+    values = [(circuit, row) for circuit, rows in enumerate(models) for row in range(len(rows))]
+    if len(values) < _FEWEST_VALUES:
+        return 0.0
+    chosen = np.random.default_rng(0).permutation(values)[:_MOST_VALUES]
+    found = (_miss(models[c][r], circuits[c].sites, circuits[c].data.row(r)) for c, r in chosen)
+    if len(misses := [miss for miss in found if miss]) < _FEWEST_VALUES:
+        return 0.0
+    miss, expected = np.transpose(misses)
+    variance = expected + _SIZES[:, None] ** 2
+    misfit = np.sum(np.log(variance) + (_DOF + 1) * np.log1p(miss**2 / variance / _DOF), axis=1) / 2
+    return float(_SIZES[misfit.argmin()]) if misfit[0] - misfit.min() > _EVIDENCE else 0.0
+
+
+def size_of(data: Data) -> float:
+    """Return the unit in which one value's misses compare with another's: the spread of a shot."""
+    return float(np.nan_to_num(data.spread[data.measured]).mean()) if data.measured.any() else 0.0
+
+
+def _miss(model: DecayModel, sites: Sites, data: Data) -> tuple[float, float] | None:
+    """Return the anchor's distance from its prediction, and the variance expected of that."""
+    anchor, size = data.anchor(sites), size_of(data)
+    physical = replace(data, mean=np.where(sites.logical, np.nan, data.mean))
+    if not (sites.logical[anchor] and physical.measured.any() and data.variance[anchor] * size > 0):
+        return None
+    try:
+        mean, covariance = model.posterior(sites, physical).joint()
+    except np.linalg.LinAlgError:
+        return None
+    variance = data.variance[anchor] + covariance[anchor + 1, anchor + 1]
+    return (data.mean[anchor] - mean[anchor + 1]) / size, variance / size**2

@@ -1,0 +1,147 @@
+"""What the statistics see of a run: parallel arrays, with one entry for each site.
+
+A site is a place where a run may measure: one mode at one fold scale.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mitiq_mixed._arrays import Bools, Floats, Ints
+from mitiq_mixed._model.points import Data, Sites
+
+
+@dataclass(frozen=True)
+class CostModel:
+    """What one round's order of shots costs at each site, and which orders can be placed.
+
+    An order is 0, or a multiple of `step` that is at least `minimum`.
+
+    Attributes:
+        per_shot: Time of one shot, τ.
+        per_job: Time of one job, whatever its shots.
+        circuits: Circuits that share the order: measurement groups times repeats.
+        calls: The fewest jobs into which each circuit's shots are cut.
+        job_size: The most shots in one job, or infinity.
+        step: Shots come in multiples of this.
+        minimum: The smallest order.
+        exact: The site has no shot noise. It is ordered once in a run, with one nominal shot,
+            and `per_shot` is 0.
+    """
+
+    per_shot: Floats
+    per_job: Floats
+    circuits: Ints
+    calls: Ints
+    job_size: Floats
+    step: Ints
+    minimum: Ints
+    exact: Bools
+
+    def jobs(self, shots: Ints) -> Ints:
+        """Return the most jobs that each site's order can take. For one circuit it is exact."""
+        jobs = np.maximum(self.calls, np.ceil(shots / self.job_size))
+        return np.where(shots > 0, jobs + (self.circuits - 1) * self.calls, 0).astype(np.int64)
+
+    def time(self, shots: Ints) -> Floats:
+        """Return the most that each site's order can cost."""
+        time = shots * self.per_shot
+        return np.asarray(self.jobs(shots) * self.per_job + time if self._jobs_cost else time)
+
+    @cached_property
+    def _jobs_cost(self) -> bool:
+        return bool(self.per_job.any())
+
+
+Reprice = Callable[[Data, Ints], CostModel]
+"""Returns the prices that would hold with this data, after so many jobs at each site."""
+
+
+@dataclass(frozen=True)
+class State:
+    """A run of one value between two rounds. `CircuitState` explains the attributes."""
+
+    sites: Sites
+    prices: CostModel
+    data: Data
+    spent: float
+    reprice: Reprice | None = None
+
+
+@dataclass(frozen=True)
+class CircuitState:
+    """One circuit of a run between two rounds. Its observables share every order of shots.
+
+    Attributes:
+        sites: Where it may be measured.
+        prices: What an order costs there.
+        data: What has been measured, with a row for each observable.
+        observables: For each row, a number that is the same wherever that observable is measured.
+        unit: The unit of `sites.noise`, in the user's units, which all circuits share.
+        spent: The device time spent on this circuit.
+        shot_sample: Each observable's deviations from its mean over some single shots, a row for
+            each. Its product with its transpose is in proportion to the covariance of their shot
+            noise. None if there is one observable, or no bits were seen.
+        reprice: For a forecast, how the prices change from round to round. None if they do not.
+    """
+
+    sites: Sites
+    prices: CostModel
+    data: Data
+    observables: Ints
+    unit: float
+    spent: float
+    shot_sample: Floats | None = None
+    reprice: Reprice | None = None
+
+    def value(self, row: int) -> State:
+        """Return the state of one observable, as if it were measured alone."""
+        return State(self.sites, self.prices, self.data.row(row), self.spent, self.reprice)
+
+    def values(self) -> list[State]:
+        """Return the state of each observable."""
+        return [self.value(row) for row in range(len(self.observables))]
+
+
+@dataclass(frozen=True)
+class ProbeState:
+    """The readout probes that all circuits of a run share: a site for each mode that has them.
+
+    Attributes:
+        mode: Each site's mode, as an index into `Sites.modes`.
+        logical: Whether that is a logical mode.
+        prices: What an order costs there.
+        asked: Its shots so far.
+    """
+
+    mode: Ints
+    logical: Bools
+    prices: CostModel
+    asked: Ints
+
+
+@dataclass(frozen=True)
+class SweepState:
+    """A run of any number of circuits and observables between two rounds.
+
+    `spent` includes the probes. With `probes`, a list of orders or forecasts ends with theirs.
+    """
+
+    circuits: tuple[CircuitState, ...]
+    spent: float
+    probes: ProbeState | None = None
+
+    @classmethod
+    def of(cls, state: State) -> "SweepState":
+        """Return a run of one value as a sweep."""
+        data = state.data
+        rows = (data.mean[None], data.variance[None], data.spread[None], data.spread_known[None])
+        data = Data(data.asked, *rows, dof=data.dof)
+        only = CircuitState(state.sites, state.prices, data, np.array([0]), 1.0, state.spent)
+        return cls((replace(only, reprice=state.reprice),), state.spent)
+
+    def values(self) -> list[State]:
+        """Return the state of each value, circuit after circuit."""
+        return [value for circuit in self.circuits for value in circuit.values()]

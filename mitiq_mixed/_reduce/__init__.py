@@ -1,0 +1,1 @@
+"""From finished jobs to points with a covariance."""
