@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +22,20 @@ class Curve(Protocol):
         """Return the response at each noise, and its standard deviation."""
 
 
+class ErrorParts(NamedTuple):
+    """Three standard deviations that add in quadrature to a fit's error.
+
+    Attributes:
+        shot_noise: From the points' shots. It is 0 if their errors are unknown.
+        extrapolation: From not knowing the curve between the points and zero noise.
+        calibration: From the stated uncertainty of the modes' noise, and from the readout probes.
+    """
+
+    shot_noise: float
+    extrapolation: float
+    calibration: float
+
+
 @dataclass(frozen=True)
 class Fit:
     """An extrapolation to zero noise.
@@ -37,6 +51,7 @@ class Fit:
         warnings: Reasons to distrust the estimate, each with what to try.
         notes: Decisions that the user should know of.
         bounds: The probability that `quantiles` put beyond one of these lies on it.
+        calibration_error: What the calibration's errors add to `error`, in quadrature.
     """
 
     value: float
@@ -49,6 +64,15 @@ class Fit:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     bounds: tuple[float, float] = UNBOUNDED
+    calibration_error: float = 0.0
+
+    @property
+    def parts(self) -> ErrorParts:
+        """What `error` is made of."""
+        shot_noise = min(self.std_error or 0.0, self.error)
+        rest = self.error**2 - shot_noise**2
+        calibration = min(self.calibration_error**2, rest)
+        return ErrorParts(shot_noise, math.sqrt(rest - calibration), math.sqrt(calibration))
 
 
 class Model(Protocol):
