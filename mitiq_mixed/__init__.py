@@ -6,7 +6,6 @@ import typing as _typing
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._device.device import simulated_device
 from mitiq_mixed._diagonal import Diagonal
-from mitiq_mixed._dual_executor import DualExecutor
 from mitiq_mixed._estimate import Estimate
 from mitiq_mixed._factories.adaptive import MixedFactory
 from mitiq_mixed._factories.classic import (
@@ -16,10 +15,13 @@ from mitiq_mixed._factories.classic import (
 )
 from mitiq_mixed._gate_noise import GateNoise
 from mitiq_mixed._mode import Mode
-from mitiq_mixed._multi_executor import MultiExecutor
+from mitiq_mixed._multi_executor import DualExecutor, MultiExecutor
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
+from mitiq_mixed._storage import moved_classes as _moved_classes
 from mitiq_mixed._sweep_result import SweepResult
+
+_moved_classes.answer_to_old_paths()
 
 if _typing.TYPE_CHECKING:
     from mitiq_mixed import backends, codes, plots, theory

@@ -21,7 +21,7 @@ from mitiq_mixed._factories.base import PathOption
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.calibration.fit import Calibration
 from mitiq_mixed._model.fit import FitError
-from mitiq_mixed._multi_executor import MultiExecutor
+from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._planning.calibration.planner import Probe
 from mitiq_mixed._planning.calibration.strategy import CalibrationStrategy
 from mitiq_mixed._planning.strategy import OneValue
@@ -32,7 +32,7 @@ from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.progress import ProgressOption, reporting
 from mitiq_mixed._run.run import Run
 from mitiq_mixed._run.statistics import NO_SHOT_KEPT
-from mitiq_mixed._run.tasks import ScaleNoise, modes_of
+from mitiq_mixed._run.tasks import ScaleNoise
 from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.text import as_path
 
@@ -97,7 +97,8 @@ def calibrate(
         ExtrapolationError: If the data does not determine γ. Like any exception from the run, it
             has the measurements in its `points`.
     """
-    modes = modes_of(executor)
+    executor = as_device(executor)
+    modes = dict(executor.modes)
     budget = _checks.positive("budget", budget)
     ideal = _checks.optional(_checks.finite, "ideal", ideal)
     asymptote = _checks.optional(_checks.finite, "asymptote", asymptote)

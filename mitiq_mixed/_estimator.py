@@ -14,10 +14,10 @@ from qiskit.providers import JobStatus
 
 from mitiq_mixed._factories.adaptive import MixedFactory
 from mitiq_mixed._factories.report import counted_warnings
-from mitiq_mixed._multi_executor import MultiExecutor
+from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._qiskit.pubs import Pubs
 from mitiq_mixed._result import MixedResult, NoFit
-from mitiq_mixed._run.tasks import ScaleNoise, modes_of
+from mitiq_mixed._run.tasks import ScaleNoise
 
 _DEFAULT_PRECISION = 1 / 64
 """That of Qiskit's `BackendEstimatorV2`. It holds where nothing else says when to stop."""
@@ -48,7 +48,7 @@ class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
         num_to_average: int = 1,
         **factory_options: Any,
     ) -> None:
-        modes_of(executor)
+        executor = as_device(executor)
         if factory_options.get("budget") is None and factory_options.get("target_error") is None:
             factory_options["target_error"] = _DEFAULT_PRECISION
         MixedFactory(**factory_options)  # refuse bad options now

@@ -6,10 +6,10 @@ from dataclasses import replace
 from mitiq_mixed import _checks
 from mitiq_mixed._codes.executor import IcebergExecutor, OfCircuit
 from mitiq_mixed._codes.results import NEEDS_BITS
-from mitiq_mixed._dual_executor import DualExecutor
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._limits import MAX_SYNDROME_ROUNDS
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._multi_executor import DualExecutor
 
 _GUESS_UNCERTAINTY = 0.3
 """Relative, of the first guess of noise. `examples/benchmarks/iceberg.py` measures its error."""

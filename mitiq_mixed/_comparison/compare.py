@@ -18,11 +18,11 @@ from mitiq_mixed._comparison.table import Comparison, Row, Trial
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._factories.base import BaseFactory
 from mitiq_mixed._model.points import ModeTable
-from mitiq_mixed._multi_executor import MultiExecutor
+from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.progress import progress_bar
 from mitiq_mixed._run.reseeding import ReseededCall
-from mitiq_mixed._run.tasks import ScaleNoise, modes_of
+from mitiq_mixed._run.tasks import ScaleNoise
 
 
 def compare(
@@ -62,7 +62,8 @@ def compare(
         progress: Whether to show a bar. By default, if it takes long and someone is watching.
         announce: Is told the total cost before anything is spent. `input` waits for a key.
     """
-    modes = modes_of(executor)
+    executor = as_device(executor)
+    modes = dict(executor.modes)
     circuits = ScaledCircuits(circuit, scale_noise)  # bad input is an error, not a row of failures
     if observable is not None:
         Measurement.of([observable], circuits.front_end)
@@ -125,7 +126,7 @@ class _Task:
 
     def forked(self) -> "_Task":
         """Return the task with random streams of its own, wherever and whenever it runs."""
-        modes = modes_of(self.executor)
+        modes = dict(self.executor.modes)
         for name, mode in modes.items():
             if mode._backend is not None:
                 twin: Any = mode._backend._fork()

@@ -14,9 +14,9 @@ from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._device import pauli
 from mitiq_mixed._device.cache import ArrayCache
 from mitiq_mixed._device.program import Program, compile_circuit, count_gates
-from mitiq_mixed._dual_executor import DualExecutor
 from mitiq_mixed._executors.backend import Backend, LocalSubmission, Replies, Stream, Submission
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._multi_executor import DualExecutor
 from mitiq_mixed._sdks import front_end_of
 
 # One cache for the process, so that a worker keeps its states from job to job although each job

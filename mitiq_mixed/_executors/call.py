@@ -1,14 +1,12 @@
 """One call of an executor. It can be pickled, so it may happen in another process."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import mitiq
 import numpy as np
 
-from mitiq_mixed._circuits.measurement import Measurement
-from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.backend import (
     DEFAULT_SHOTS,
     Backend,
@@ -16,10 +14,9 @@ from mitiq_mixed._executors.backend import (
     Submission,
     submission_name,
 )
-from mitiq_mixed._executors.encoded import EncodedExecutor
-from mitiq_mixed._executors.outcome import BasisReader, Reader, SignatureMismatch
+from mitiq_mixed._executors.outcome import Reader, SignatureMismatch
 from mitiq_mixed._executors.seeds import job_seed
-from mitiq_mixed._records import Basis, Outcome
+from mitiq_mixed._records import Outcome
 
 Reply = Outcome | SignatureMismatch | Exception
 """What became of one circuit. An error is a value, so that the rest of a batch is not lost."""
@@ -33,31 +30,6 @@ class Request:
     shots: int | None
     stream: Stream
     reader: Reader
-
-
-def build(
-    executor: Any,
-    circuits: ScaledCircuits,
-    measurement: Measurement | None,
-    fold: tuple[float, int],
-    basis: Basis | None,
-    twirl_seed: int | None,
-    reader: Reader,
-) -> tuple[Any, Reader]:
-    """Return a new circuit for one job at `fold`, a scale and a repeat, and `reader` to match."""
-    if isinstance(executor, EncodedExecutor):
-        if basis is None:
-            raise ValueError(
-                "`observable` is None, but a code can only decode bitstrings. Pass an observable, "
-                "and have the executor return the bits of the measured circuit that it gets."
-            )
-        scaled = circuits.scaled(*fold)
-        circuit, bits = executor.encode(scaled, basis, circuits.register, twirl_seed)
-        return circuit, replace(reader, bits=bits)
-    if basis is None:
-        return circuits.build(*fold, None, twirl_seed)[0], replace(reader, measurement=measurement)
-    circuit, flipped = circuits.build(*fold, basis, twirl_seed)
-    return circuit, replace(reader, bits=BasisReader(basis, circuits.register, flipped))
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from numbers import Real
 from typing import Any
 
 from mitiq_mixed import _checks
+from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.base import BaseFactory, PathOption
 from mitiq_mixed._factories.combining import Calibration, combine, for_observable
 from mitiq_mixed._factories.inheriting import inheriting_classmethod
 from mitiq_mixed._limits import MAX_FOLDED_GATES
-from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.decay.model import DecayModel
 from mitiq_mixed._planning.adaptive.strategy import CANDIDATE_SCALES, AdaptiveStrategy
 from mitiq_mixed._planning.rounds import Limits
@@ -129,7 +129,7 @@ class MixedFactory(BaseFactory):
     def _arguments(self) -> Mapping[str, object]:
         return {**self._model_options(), "only": self._only}
 
-    def _scales(self, modes: Mapping[str, Mode], gates: int) -> Mapping[str, Sequence[float]]:
+    def _scales(self, modes: Mapping[str, ModeSpec], gates: int) -> Mapping[str, Sequence[float]]:
         _checks.one_of("only", self._only, (*modes, None))
         largest = max(MAX_FOLDED_GATES / max(gates, 1), 1)
         return {

@@ -12,13 +12,13 @@ from typing import Any, Self
 from mitiq.zne.scaling import fold_gates_at_random
 
 from mitiq_mixed import _checks
+from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.by_hand import ManualRun
 from mitiq_mixed._factories.protocol import ResultFactory
 from mitiq_mixed._factories.report import plan_of, points_of, results_of, sweep_result_of
 from mitiq_mixed._factories.unfolded import strategy_for
-from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.fit import Fit, FitError
-from mitiq_mixed._multi_executor import MultiExecutor
+from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._plan import Plan
 from mitiq_mixed._planning.rounds import Limits
 from mitiq_mixed._planning.strategy import SweepStrategy
@@ -68,7 +68,7 @@ class BaseFactory(ResultFactory):
         self._total_runtime = 0.0
 
     @abstractmethod
-    def _scales(self, modes: Mapping[str, Mode], gates: int) -> Mapping[str, Sequence[float]]:
+    def _scales(self, modes: Mapping[str, ModeSpec], gates: int) -> Mapping[str, Sequence[float]]:
         """Return the scales at which each mode may run a circuit of so many gates."""
 
     @abstractmethod
@@ -307,7 +307,9 @@ class BaseFactory(ResultFactory):
         by_hand: bool = False,
     ) -> Run:
         limits = Limits(self._budget, self._target_error, self._max_logical_shots)
-        tasks = tasks_for(experiment, executor, scale_noise, repeats, self._scales, limits)
+        tasks = tasks_for(
+            experiment, as_device(executor), scale_noise, repeats, self._scales, limits
+        )
         strategy = partial(strategy_for, self._strategy, self._own_limits, limits)
         return Run(tasks, strategy, self._spending(), repr(self), by_hand, self._count_time)
 

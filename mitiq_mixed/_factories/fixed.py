@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any, Literal, Self
 
 from mitiq_mixed import _checks
+from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.base import BaseFactory, PathOption
 from mitiq_mixed._limits import MAX_POINTS
-from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.exponential import ExpModel
 from mitiq_mixed._model.polynomial import PolyModel
 from mitiq_mixed._planning.fixed.strategy import FixedStrategy
@@ -100,7 +100,7 @@ class FixedFactory(BaseFactory):
             "allocation": None if self._allocation == "optimal" else self._allocation,
         }
 
-    def _scales(self, modes: Mapping[str, Mode], gates: int) -> Mapping[str, Sequence[float]]:
+    def _scales(self, modes: Mapping[str, ModeSpec], gates: int) -> Mapping[str, Sequence[float]]:
         for name, scales in self._given.items():
             if scales and name not in modes:
                 raise ValueError(

@@ -16,9 +16,9 @@ from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.backend import Backend
 from mitiq_mixed._executors.encoded import EncodedExecutor
+from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._gate_noise import GateNoise
 from mitiq_mixed._limits import MAX_FOLDED_GATES
-from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.points import ModeTable, Sites
 
 _NEARLY_COINCIDENT = 0.03
@@ -62,13 +62,16 @@ class CandidatePoints:
         sites: The sites, in the order of the statistics' arrays.
         rows: The index of each, by mode and scale.
         axis: The sites as the statistics see them.
+        extrapolates: False for a circuit that is measured as it is, at one site.
     """
+
+    extrapolates = True
 
     def __init__(
         self,
         circuit: Any,
         circuits: ScaledCircuits,
-        modes: Mapping[str, Mode],
+        modes: Mapping[str, ModeSpec],
         scales: Mapping[str, Sequence[float]],
         repeats: int,
         mismatch: float | None,
@@ -176,8 +179,10 @@ class CandidatePoints:
 class UnfoldedPoint(CandidatePoints):
     """The one site of a circuit that has no gate noise to scale: scale 1 in the mode `name`."""
 
+    extrapolates = False
+
     def __init__(
-        self, circuit: Any, circuits: ScaledCircuits, modes: Mapping[str, Mode], name: str
+        self, circuit: Any, circuits: ScaledCircuits, modes: Mapping[str, ModeSpec], name: str
     ) -> None:
         self._circuit = circuit
         super().__init__(circuit, circuits, modes, {name: [1.0]}, repeats=1, mismatch=None)
@@ -198,6 +203,6 @@ class UnfoldedPoint(CandidatePoints):
         return Site(name, scale, scale, mode.noise_offset or _NO_NOISE, time + mode.shot_overhead)
 
 
-def translation_of(mode: Mode) -> Callable[[Any], Any] | None:
+def translation_of(mode: ModeSpec) -> Callable[[Any], Any] | None:
     """Return what turns a circuit into the one that reaches the device, if we are to do that."""
     return mode.executor._translate if isinstance(mode.executor, Backend) else None

@@ -11,13 +11,12 @@ import numpy as np
 from mitiq_mixed._arrays import Ints
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.probe import MirrorCircuits
-from mitiq_mixed._executors.call import build
 from mitiq_mixed._executors.outcome import BasisReader, Reader
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import MAX_SHOTS
 from mitiq_mixed._model.points import Data
 from mitiq_mixed._planning.state import CircuitState, CostModel
-from mitiq_mixed._records import CircuitShots, Record, Returned, Round
+from mitiq_mixed._records import Basis, CircuitShots, Record, Returned, Round
 from mitiq_mixed._reduce.summary import SiteFacts, Summary
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.identity import Identity
@@ -97,6 +96,12 @@ class CircuitRun:
         """Whether any of its observables is more than a constant."""
         return len(self.statistics.columns) > 0
 
+    @property
+    def bases(self) -> Sequence[Basis] | None:
+        """The bases that share each order; None if the executors return values of their own."""
+        measurement = self.statistics.measurement
+        return None if measurement is None else measurement.bases
+
     def check(self) -> None:
         """Raise if an executor cannot work with these observables and limits."""
         for rules in self._mode_rules().values():
@@ -125,7 +130,7 @@ class CircuitRun:
                 shot_variance=np.array([rules.mode.shot_variance or np.nan for rules in of_sites]),
                 acceptance=candidates.acceptance,
             )
-            summary, spent = self.statistics.summary(facts), float(self.statistics.spent)
+            summary, spent = self._summary(facts), float(self.statistics.spent)
             rules = self._job_rules(modes, summary, spent)
             state = CircuitState(
                 sites=candidates.axis,
@@ -153,6 +158,7 @@ class CircuitRun:
         """Cut each site's shots among the bases and folds."""
         view = self.view()
         share, asked = view.summary.group_share, view.summary.group_asked
+        share = share if self._spending.needs_error else np.ones_like(share)
         for row in np.flatnonzero(shots).tolist():
             yield from view.rules[row].orders(int(shots[row]), share[row], asked[row])
 
@@ -186,7 +192,7 @@ class CircuitRun:
         """Count the jobs that are back. One on which a `Diagonal` fails is kept for a later try."""
         while self._unreduced:
             self._view = None
-            self.statistics.add(*self._unreduced[0])
+            self._count(*self._unreduced[0])
             self._unreduced.popleft()
 
     def mode_of(self, job: Job) -> str:
@@ -195,17 +201,30 @@ class CircuitRun:
 
     def build(self, job: Job) -> tuple[Any, Reader]:
         """Return a new circuit for a job, and the reader of its result."""
-        order, mode = job.order, self.candidates.modes[self.mode_of(job)]
-        seed = zlib.crc32(job.id.encode()) >> 1 if mode.twirl else None
-        return build(
-            mode.executor,
-            self.candidates.circuits,
-            self.statistics.measurement,
-            (order.scale, order.repeat),
-            order.basis,
-            seed,
-            self._plain_reader(job),
-        )
+        order, seed = job.order, zlib.crc32(job.id.encode()) >> 1
+        place = self.mode_of(job), order.scale, order.repeat, order.basis
+        return self.build_at(*place, seed, self._plain_reader(job))
+
+    def build_at(
+        self, name: str, scale: float, repeat: int, basis: Basis | None, seed: int, reader: Reader
+    ) -> tuple[Any, Reader]:
+        """Return a new circuit for the mode `name`, twirled by `seed`, and `reader` to match."""
+        mode, circuits = self.candidates.modes[name], self.candidates.circuits
+        twirl_seed = seed if mode.twirl else None
+        if code := self.candidates.codes.get(name):
+            if basis is None:
+                raise ValueError(
+                    "`observable` is None, but a code can only decode bitstrings. Pass an "
+                    "observable, and have the executor return the bits of the measured circuit "
+                    "that it gets."
+                )
+            scaled = circuits.scaled(scale, repeat)
+            circuit, bits = code.encode(scaled, basis, circuits.register, twirl_seed)
+            return circuit, replace(reader, bits=bits)
+        circuit, flipped = circuits.build(scale, repeat, basis, twirl_seed)
+        if basis is None:
+            return circuit, replace(reader, measurement=self.statistics.measurement)
+        return circuit, replace(reader, bits=BasisReader(basis, circuits.register, flipped))
 
     def reader(self, job: Job) -> Reader:
         """Return the reader of a job's result, without building its circuit where that will do."""
@@ -237,10 +256,16 @@ class CircuitRun:
             folding=circuits.name,
         )
 
+    def _count(self, job: Job, record: Returned) -> None:
+        self.statistics.add(job, record)
+
+    def _summary(self, facts: SiteFacts) -> Summary:
+        return self.statistics.summary(facts)
+
     def _mode_rules(self) -> dict[str, ModeRules]:
-        modes, measurement = self.candidates.modes, self.statistics.measurement
+        modes = self.candidates.modes
         return {
-            name: ModeRules(name, modes[name], self._signatures[name], measurement, self._spending)
+            name: ModeRules(name, modes[name], self._signatures[name], self.bases, self._spending)
             for name in dict.fromkeys(site.mode for site in self.candidates.sites)
         }
 

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mitiq_mixed._arrays import Floats
-from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import NEEDS_OBSERVABLE, NEEDS_SHOTS, REFUSES_OBSERVABLE
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS, MAX_BITSTRING_SHOTS, MAX_SHOTS
-from mitiq_mixed._mode import Mode
 from mitiq_mixed._planning.shares import even_parts, top_up
 from mitiq_mixed._planning.state import CostModel
 from mitiq_mixed._records import Basis, CircuitShots
@@ -49,6 +48,8 @@ class Spending:
         max_logical_shots: Its limit on logical shots, if any.
         counts_shots: Whether the run decides the shots, rather than running each circuit once.
         given_shots: Whether the user fixed each point's shots, so that one round is all.
+        needs_error: False if values are all that is asked for, as by Mitiq's own factories. Every
+            basis then gets the same shots, and no job is cut up just to show a scatter.
         circuits: How many circuits share the budget.
     """
 
@@ -57,6 +58,7 @@ class Spending:
     max_logical_shots: int | None = None
     counts_shots: bool = True
     given_shots: bool = False
+    needs_error: bool = True
     circuits: int = 1
 
 
@@ -124,18 +126,21 @@ def cost_model(rules: Sequence[JobRules]) -> CostModel:
 
 @dataclass(frozen=True)
 class ModeRules:
-    """What holds for all the sites of one mode, for one circuit."""
+    """What holds for all the sites of one mode, for one circuit.
+
+    `bases` is None if the executor returns values of its own.
+    """
 
     name: str
-    mode: Mode
+    mode: ModeSpec
     signature: ExecutorSignature
-    measurement: Measurement | None
+    bases: Sequence[Basis] | None
     spending: Spending
 
     @property
     def exact(self) -> bool:
         """Whether a job's result has no shot noise."""
-        if self.measurement is None:
+        if self.bases is None:
             return self.mode.shot_variance == 0
         # Without a way to count shots, only a density matrix would make sense.
         kind = self.signature.kind
@@ -152,9 +157,9 @@ class ModeRules:
         """Raise now what the executor's first result would raise."""
         subject, kind = f"The {self.name} `executor`", self.signature.kind
         returns_number = kind in ("float", "estimate")
-        if self.measurement is not None and returns_number:
+        if self.bases is not None and returns_number:
             raise ValueError(f"{subject} returns an expectation value. {REFUSES_OBSERVABLE}")
-        if self.measurement is None and kind is not None and not returns_number:
+        if self.bases is None and kind is not None and not returns_number:
             raise ValueError(
                 f"{subject} returns {kind}, but `observable` is None. {NEEDS_OBSERVABLE}"
             )
@@ -183,8 +188,16 @@ class ModeRules:
             calls = math.ceil(_TWIRLS / repeats) if mode.twirl else 1
             return JobRules(site, mode.job_overhead, [None], repeats, exact=True, calls=calls)
 
-        bases = [None] if self.measurement is None else self.measurement.bases
+        bases = [None] if self.bases is None else self.bases
         rules = JobRules(site, mode.job_overhead, bases, repeats)
+        if not self.spending.needs_error:
+            return replace(
+                rules,
+                sized=self.spending.counts_shots,
+                calls=_TWIRLS if mode.twirl else 1,
+                job_size=mode._largest_job or math.inf,
+                smallest_job=mode._smallest_job,
+            )
         needs_scatter = self._declared_dependent or self._may_be_bare
         if step := mode.shots_per_call:
             twice = needs_scatter or (self.spending.counts_shots and step == 1)
@@ -219,7 +232,7 @@ class ModeRules:
     def _jobs_for_scatter(self, row: int, candidates: CandidatePoints, summary: Summary) -> float:
         """Return over how many jobs an order's shots in each basis go, to show their scatter."""
         mode, spending = self.mode, self.spending
-        groups = 1 if self.measurement is None else len(self.measurement.bases)
+        groups = 1 if self.bases is None else len(self.bases)
         affordable = math.inf
         if mode.job_overhead:
             share = _OVERHEAD_SHARE * (spending.budget or math.inf) / spending.circuits
@@ -274,17 +287,17 @@ class ModeRules:
     @property
     def _uncountable(self) -> bool:
         takes_none = self.signature.takes_shots is False and self.mode.shots_per_call is None
-        return self.spending.counts_shots and takes_none
+        return self.spending.counts_shots and self.spending.needs_error and takes_none
 
     @property
     def _may_be_bare(self) -> bool:
         """Whether the results may be floats that say nothing of their shot noise."""
-        is_float = self.measurement is None and self.signature.kind != "estimate"
+        is_float = self.bases is None and self.signature.kind != "estimate"
         return self.spending.counts_shots and is_float and self.mode.shot_variance is None
 
     @property
     def _returns_every_shot(self) -> bool:
-        return self.measurement is not None and self.signature.kind != "counts"
+        return self.bases is not None and self.signature.kind != "counts"
 
     @property
     def _largest_job(self) -> float:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from mitiq_mixed._executors.call import build
 from mitiq_mixed._executors.outcome import Reader
 from mitiq_mixed._records import Basis, CircuitShots
 from mitiq_mixed._run.circuit_run import CircuitRun
@@ -46,9 +45,7 @@ class Preflight:
         mode, circuits = candidates.modes[name], candidates.circuits
         # A user's own executor cannot be asked, and our own folds need no trial.
         for basis in bases if mode._backend or circuits.name else ():
-            seed = 0 if mode.twirl else None
-            fold = scale, repeat
-            circuit, _ = build(mode.executor, circuits, None, fold, basis, seed, Reader("", None))
+            circuit, _ = self._circuit.build_at(name, scale, repeat, basis, 0, Reader("", None))
             if mode._backend:
                 mode._backend._check(circuit)
         self._folds.add((name, scale, repeat))

@@ -13,9 +13,9 @@ import numpy as np
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._executors.backend import Stream, Submission
 from mitiq_mixed._executors.call import Request, new_twirl_seed
+from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._limits import MAX_JOBS
-from mitiq_mixed._mode import Mode
 from mitiq_mixed._planning.state import SweepState
 from mitiq_mixed._planning.strategy import SweepStrategy
 from mitiq_mixed._records import Failed, Outcome, Record, Returned, Round, Sent
@@ -44,6 +44,7 @@ class Run:
         method: The strategy in the user's words.
         by_hand: Whether the user carries the jobs.
         on_spent: Is told the device time of each new outcome.
+        kind: What builds the tasks' jobs and takes in their outcomes.
 
     Attributes:
         circuits: The part of each circuit.
@@ -62,13 +63,14 @@ class Run:
         method: str,
         by_hand: bool = False,
         on_spent: Callable[[float], object] = lambda time: None,
+        kind: type[CircuitRun] = CircuitRun,
     ) -> None:
         self.spending, self._by_hand = spending, by_hand
         self.signatures = {name: m._signature for name, m in tasks[0].candidates.modes.items()}
         self.submissions: dict[str, Submission | None] = {}
         settings = method + f" on {len(tasks)} circuits" * (len(tasks) > 1)
         shared = self.signatures, replace(spending, circuits=len(tasks)), settings
-        self.circuits = [CircuitRun(index, task, *shared) for index, task in enumerate(tasks)]
+        self.circuits = [kind(index, task, *shared) for index, task in enumerate(tasks)]
         self.measured = [circuit for circuit in self.circuits if circuit.needs_shots]
         self.measured.sort(key=lambda circuit: isinstance(circuit.candidates, UnfoldedPoint))
         self.strategy = strategy_for(self.measured) if self.measured else None
@@ -143,7 +145,7 @@ class Run:
         circuit = self._circuit_of_round.get(name)
         return circuit.log.job(name, int(number)) if circuit and number.isdecimal() else None
 
-    def mode(self, name: str) -> Mode:
+    def mode(self, name: str) -> ModeSpec:
         """Return a mode. What does not depend on the circuit is the same in all."""
         return self.circuits[0].candidates.modes[name]
 

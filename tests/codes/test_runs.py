@@ -127,7 +127,7 @@ def test_a_twirl_changes_no_outcome(rounds):
     circuit = cirq.Circuit(cirq.X(a), cirq.ZZ(a, b) ** 0.3, cirq.CNOT(a, b), cirq.X(a))
     logical = codes.iceberg(Mode(run, noise=0.1, shot_time=1, twirl=True), rounds=rounds).logical
     assert logical.evaluate([circuit] * 4, cirq.Z(a) + 0.25 * cirq.Z(b), shots=3) == [0.75] * 4
-    assert len({each.freeze() for each in circuits}) == 4
+    assert len({each.freeze() for each in circuits}) == 12  # a twirl for each shot
 
 
 def test_a_twirl_evens_out_coherent_errors():

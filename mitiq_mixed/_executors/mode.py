@@ -1,0 +1,124 @@
+"""What a run knows of a mode: its executor, its noise and its cost."""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Any, Self, cast
+
+import mitiq
+
+from mitiq_mixed import _checks
+from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._executors.encoded import EncodedExecutor
+from mitiq_mixed._executors.signature import ExecutorSignature, signature_of
+
+_not_negative = partial(_checks.at_least, lowest=0)
+
+
+@dataclass(frozen=True)
+class ModeSpec:
+    """The fields of a `Mode`, checked. That class explains them, and adds what starts a run."""
+
+    executor: Callable[..., Any] | mitiq.Executor
+    _: KW_ONLY
+    noise: float | Callable[[Any], float]
+    shot_time: float | Callable[[Any], float]
+    noise_offset: float = 0.0
+    noise_uncertainty: float = 0.0
+    offset_uncertainty: float = 0.0
+    shot_overhead: float = 0.0
+    job_overhead: float = 0.0
+    shot_variance: float | None = None
+    shots_per_call: int | None = None
+    max_shots_per_job: int | None = None
+    max_scale: float | None = None
+    batched: bool | None = None
+    min_shots_per_job: int | None = None
+    label: str | None = None
+    twirl: bool = False
+    independent_shots: bool | None = None
+    correct_readout: bool = False
+
+    def __post_init__(self) -> None:
+        if not (callable(self.executor) or isinstance(self.executor, mitiq.Executor)):
+            raise TypeError(
+                f"`executor` must be callable, but is {self.executor!r}. Pass a function of a "
+                "circuit; wrap a sampler in `backends.CirqExecutor` or `backends.QiskitExecutor`."
+            )
+        for name in ("noise", "shot_time"):
+            if not callable(getattr(self, name)):
+                self._check(name, _checks.positive)
+        for name in ("noise_offset", "noise_uncertainty", "offset_uncertainty"):
+            self._check(name, _not_negative)
+        for name in ("shot_overhead", "job_overhead"):
+            self._check(name, _not_negative)
+        self._check("shot_variance", _not_negative, optional=True)
+        self._check("shots_per_call", _checks.whole, optional=True)
+        self._check("max_shots_per_job", _checks.whole, optional=True)
+        self._check("max_scale", partial(_checks.at_least, lowest=1), optional=True)
+        self._check("min_shots_per_job", _checks.whole, optional=True)
+        _checks.optional(_checks.text, "label", self.label)
+        _checks.one_of("batched", self.batched, (True, False, None))
+        _checks.one_of("twirl", self.twirl, (True, False))
+        _checks.one_of("correct_readout", self.correct_readout, (True, False))
+        _checks.one_of("independent_shots", self.independent_shots, (True, False, None))
+        if self.batched and not getattr(self.executor, "can_batch", True):
+            raise ValueError(
+                "`batched` is True, but this `mitiq.Executor` runs one circuit at a time. Pass "
+                "the function that it wraps as `executor`."
+            )
+        if (self.shots_per_call or 0) > (self.max_shots_per_job or math.inf):
+            raise ValueError("`shots_per_call` is above `max_shots_per_job`. Drop the latter.")
+        if self._smallest_job > (self._largest_job or math.inf):
+            raise ValueError(
+                f"A job must have at least {self._smallest_job} shots and at most "
+                f"{self._largest_job}. Correct `min_shots_per_job`, `max_shots_per_job` or "
+                "`shots_per_call`."
+            )
+
+    def _check(self, name: str, check: Callable[[str, Any], float], optional: bool = False) -> None:
+        value = getattr(self, name)
+        if value is not None or not optional:
+            object.__setattr__(self, name, check(name, value))
+
+    def _for_circuit(self, circuit: Any) -> Self:
+        """Return the mode for one circuit. A built-in code's noise and time depend on it."""
+        if isinstance(self.executor, EncodedExecutor):
+            return cast(Self, self.executor.for_circuit(self, circuit))
+        return self
+
+    @property
+    def _device(self) -> Any:
+        """The executor that gets the circuits: for a built-in code, the one beneath it."""
+        return self.executor.device if isinstance(self.executor, EncodedExecutor) else self.executor
+
+    @property
+    def _backend(self) -> Backend | None:
+        """That executor, if it is one of our own."""
+        return self._device if isinstance(self._device, Backend) else None
+
+    @property
+    def _signature(self) -> ExecutorSignature:
+        """What that executor's signature suggests, corrected by what the user said."""
+        signature = signature_of(self._device)
+        if signature.kind is None and isinstance(self.executor, EncodedExecutor):
+            signature = replace(signature, kind="bitstrings")  # nothing else can be decoded
+        if self.batched is not None:
+            signature = replace(signature, batched=self.batched)
+        if self.shots_per_call is not None and not signature.needs_shots:
+            signature = replace(signature, takes_shots=self._backend is not None)
+        return signature
+
+    @property
+    def _largest_job(self) -> int | None:
+        """The most shots in one job, as far as the user or the device has said."""
+        device = self._backend._max_shots if self._backend else None
+        limits = (self.shots_per_call, self.max_shots_per_job, device)
+        return min(filter(None, limits), default=None)
+
+    @property
+    def _smallest_job(self) -> int:
+        """The fewest shots in one job, likewise."""
+        device = self._backend._min_shots if self._backend else None
+        return max(self.min_shots_per_job or 1, device or 1)

@@ -1,0 +1,25 @@
+"""Where the classes that users' pickles name have gone."""
+
+import importlib
+import sys
+from functools import partial
+from types import ModuleType
+
+_MOVED = {
+    "_dual_executor.DualExecutor": "_multi_executor.DualExecutor",
+}
+"""Each class's place in a release, and its place now. The old module must no longer exist."""
+
+
+def answer_to_old_paths() -> None:
+    """Let `pickle` import each old module. Its classes are looked up only when it asks for them."""
+    for module in {old.rpartition(".")[0] for old in _MOVED}:
+        stand_in = sys.modules[f"mitiq_mixed.{module}"] = ModuleType(f"mitiq_mixed.{module}")
+        vars(stand_in)["__getattr__"] = partial(_find, module)
+
+
+def _find(module: str, name: str) -> object:
+    if (new := _MOVED.get(f"{module}.{name}")) is None:
+        raise AttributeError(f"module 'mitiq_mixed.{module}' has no attribute {name!r}")
+    home, _, new_name = new.rpartition(".")
+    return getattr(importlib.import_module(f"mitiq_mixed.{home}"), new_name)
