@@ -8,9 +8,7 @@ from typing import Any
 
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import additive
-from mitiq_mixed._circuits.sdk import comes_from
-from mitiq_mixed._cirq.gates import is_gate, is_rate_key, place_of
-from mitiq_mixed._sdks import gate_uses
+from mitiq_mixed._sdks import sdk_of, sdk_of_circuit
 
 
 class GateNoise:
@@ -34,10 +32,8 @@ class GateNoise:
     """
 
     def __init__(self, rates: Any) -> None:
-        if comes_from(rates, "qiskit", "Target"):
-            from mitiq_mixed._qiskit.gates import target_rates
-
-            rates = target_rates(rates)
+        if (stated := sdk_of(rates).error_rates(rates)) is not None:
+            rates = stated
         elif not isinstance(rates, Mapping):
             raise TypeError(
                 "`rates` must be a table of error rates, such as {1: 0.001, 'cx': 0.01}, or a "
@@ -55,7 +51,7 @@ class GateNoise:
     def __call__(self, circuit: Any) -> float:
         """Return the sum of the error rates of a circuit's gates."""
         total = []
-        uses = gate_uses(circuit, lambda *use: self._find(*use) is not None, self._has_gates)
+        uses = sdk_of_circuit(circuit).gate_uses(circuit, self._has_rate, self._has_gates)
         for keys, qubits, count in uses:
             if (rate := self._find(keys, qubits)) is None:
                 name = _name(next(key for key in keys if isinstance(key, str)))
@@ -67,6 +63,9 @@ class GateNoise:
             total.append(rate * count)
         return math.fsum(total)
 
+    def _has_rate(self, keys: list[Any], qubits: tuple[Any, ...]) -> bool:
+        return self._find(keys, qubits) is not None
+
     def _find(self, keys: list[Any], qubits: tuple[Any, ...]) -> float | None:
         anywhere = [_name(key) if type(key) is str else key for key in keys] + [len(qubits)]
         placed = [(key, qubits) for key in anywhere] if qubits in self._places else []
@@ -77,7 +76,8 @@ class GateNoise:
 
     @functools.cached_property
     def _has_gates(self) -> bool:
-        return any(is_gate(key[0] if isinstance(key, tuple) else key) for key in self._rates)
+        keys = (key[0] if isinstance(key, tuple) else key for key in self._rates)
+        return not all(isinstance(key, str | Integral | type) for key in keys)
 
     @functools.cached_property
     def _places(self) -> set[tuple[Any, ...]]:
@@ -86,10 +86,10 @@ class GateNoise:
 
 def _key(key: Any) -> Any:
     if isinstance(key, tuple) and len(key) == 2 and isinstance(key[1], tuple):
-        return _key(key[0]), tuple(map(place_of, key[1]))
+        return _key(key[0]), tuple(sdk_of(qubit).place_of(qubit) for qubit in key[1])
     if isinstance(key, str):
         return _name(key)
-    if isinstance(key, Integral) or is_rate_key(key):
+    if isinstance(key, Integral) or sdk_of(key).is_rate_key(key):
         return key
     raise TypeError(
         f"`rates` has the key {key!r}. A key is a gate's name, a Cirq gate or gate class, a number "

@@ -1,48 +1,36 @@
-"""Finding the code for a circuit's SDK. Each SDK but Cirq is imported only when it is met."""
+"""The SDKs, by the package of their objects. Each is imported when one of those is first met."""
 
-from collections.abc import Iterator
-from typing import Any
+from mitiq_mixed._circuits.front_end import front_end_of
+from mitiq_mixed._circuits.sdk import Sdk, register, sdk_of, sdk_of_circuit
 
-import cirq
-
-from mitiq_mixed._circuits.front_end import FrontEnd, GateUse, HasRate
-from mitiq_mixed._circuits.sdk import comes_from
-from mitiq_mixed._cirq import gates as cirq_gates
-from mitiq_mixed._cirq.front_end import CirqFrontEnd
+__all__ = ["front_end_of", "sdk_of", "sdk_of_circuit"]
 
 
-def front_end_of(circuit: Any) -> FrontEnd:
-    """Wrap a circuit of any type that Mitiq knows."""
-    if isinstance(circuit, cirq.AbstractCircuit):
-        return CirqFrontEnd(circuit)
-    if comes_from(circuit, "qiskit", "QuantumCircuit"):
-        from mitiq_mixed._qiskit.front_end import QiskitFrontEnd
+def _cirq() -> Sdk:
+    from mitiq_mixed._cirq.sdk import CirqSdk
 
-        return QiskitFrontEnd(circuit)
-    if comes_from(circuit, "braket", "Circuit"):
-        from mitiq_mixed._braket.front_end import BraketFrontEnd
-
-        return BraketFrontEnd(circuit)
-    from mitiq_mixed._converted.front_end import ConvertedFrontEnd
-
-    return ConvertedFrontEnd(circuit)
+    return CirqSdk()
 
 
-def gate_uses(circuit: Any, has_rate: HasRate, by_value: bool) -> Iterator[GateUse]:
-    """Yield the gates of a circuit of any type, as a table of error rates knows them.
+def _qiskit() -> Sdk:
+    from mitiq_mixed._qiskit.sdk import QiskitSdk
 
-    `by_value` says that the table has Cirq gates among its keys.
-    """
-    if isinstance(circuit, cirq.AbstractCircuit):
-        return cirq_gates.gate_uses(circuit, has_rate, by_value)
-    if comes_from(circuit, "qiskit", "QuantumCircuit"):
-        from mitiq_mixed._qiskit import gates as qiskit_gates
+    return QiskitSdk()
 
-        return qiskit_gates.gate_uses(circuit, has_rate)
-    if comes_from(circuit, "braket", "Circuit"):
-        from mitiq_mixed._braket import gates as braket_gates
 
-        return braket_gates.gate_uses(circuit, has_rate)
-    from mitiq_mixed._converted.front_end import to_cirq
+def _braket() -> Sdk:
+    from mitiq_mixed._braket.sdk import BraketSdk
 
-    return cirq_gates.gate_uses(to_cirq(circuit)[0], has_rate, by_value)
+    return BraketSdk()
+
+
+def _converted() -> Sdk:
+    from mitiq_mixed._converted.sdk import ConvertedSdk
+
+    return ConvertedSdk()
+
+
+register("cirq", _cirq)
+register("qiskit", _qiskit)
+register("braket", _braket)
+register(None, _converted)

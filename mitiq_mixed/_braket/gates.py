@@ -7,8 +7,9 @@ from typing import Any
 
 from braket.circuits import Circuit, Gate, Instruction
 
-from mitiq_mixed._circuits import gate_sets
-from mitiq_mixed._circuits.front_end import GateUse, HasRate, unfoldable
+from mitiq_mixed._circuits import gates
+from mitiq_mixed._circuits.front_end import unfoldable
+from mitiq_mixed._circuits.sdk import GateUse, HasRate
 from mitiq_mixed._circuits.twirl import surrounding, undoing
 from mitiq_mixed._cirq import gates as cirq_gates
 from mitiq_mixed._converted.front_end import to_cirq
@@ -27,22 +28,22 @@ def qubits_of(instruction: Any) -> list[int]:
     return [*map(int, instruction.control), *map(int, instruction.target)]
 
 
-def gate_set_for(circuit: Any) -> gate_sets.GateSet:
+def gate_set_for(circuit: Any) -> gates.GateSet:
     """Return the one-qubit gates that fit a circuit's own. With no hint, they are Rigetti's."""
     used = {step.operator.name for step in circuit.instructions}
     if used & {"GPi", "GPi2", "MS"}:
-        return gate_sets.IONQ
-    return gate_sets.gate_set_of({"r"} if "PRx" in used else {"h"} if "H" in used else {"rx", "rz"})
+        return gates.IONQ
+    return gates.gate_set_of({"r"} if "PRx" in used else {"h"} if "H" in used else {"rx", "rz"})
 
 
 @functools.lru_cache(maxsize=4096)
-def placed(gate: gate_sets.Gate, qubit: int) -> Any:
+def placed(gate: gates.Gate, qubit: int) -> Any:
     """Return the instruction that applies a gate to a qubit."""
-    name, *angles = gate
+    name, angles = gate.name, gate.angles
     return Instruction(getattr(Gate, _CLASSES.get(name, name.capitalize()))(*angles), qubit)
 
 
-def inverse_of(step: Any, gate_set: gate_sets.GateSet) -> list[Any]:
+def inverse_of(step: Any, gate_set: gates.GateSet) -> list[Any]:
     """Return the instructions that undo one."""
     if step.operator.name == "Barrier":
         return [step]

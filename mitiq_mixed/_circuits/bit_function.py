@@ -70,7 +70,7 @@ class BitFunction:
                 f"The `Diagonal` is on qubits that the circuit lacks: {missing}. The circuit has "
                 f"{reprlib.repr(list(register.labels))}. Number them as in `Counts`."
             )
-        if any(qubit.dimension != 2 for qubit in register.cirq_qubits):
+        if register.has_qudits:
             raise ValueError("`circuit` has qudits, but a `Diagonal` needs qubits alone.")
         layout = register.layout
         if layout is None or max(self.qubits) >= len(layout):

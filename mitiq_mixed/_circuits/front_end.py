@@ -3,18 +3,15 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Set
+from functools import cached_property
 from random import Random
 from typing import Any, NamedTuple
 
 from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
-
-GateUse = tuple[list[Any], tuple[Any, ...], int]
-"""The keys of a table that fit a gate, best first; its qubits; and how often it stands there."""
-
-HasRate = Callable[[list[Any], tuple[Any, ...]], bool]
-"""Whether a table has a rate for a gate's keys on its qubits."""
+from mitiq_mixed._circuits.sdk import sdk_of_circuit
+from mitiq_mixed._records import Basis
 
 CHECKED_QUBITS = 8
 """Up to this width, a gate is simulated together with its inverse, in a few milliseconds."""
@@ -36,10 +33,12 @@ class FrontEnd(ABC):
     Attributes:
         gates: The number of gates, without measurements, barriers and delays.
         register: The circuit's qubits.
+        is_rewritten_by_mitiq: Whether Mitiq's own scaling functions return it in other gates.
     """
 
     gates: int
     register: Register
+    is_rewritten_by_mitiq = False
 
     @abstractmethod
     def copy(self) -> Any:
@@ -72,6 +71,13 @@ class FrontEnd(ABC):
     @abstractmethod
     def mirror(self) -> Any:
         """Return the circuit without final measurements, followed by its inverse."""
+
+    @abstractmethod
+    def flipped(self, qubits: Set[int]) -> Any:
+        """Return the circuit without its gates and measurements, and with a native X on `qubits`.
+
+        It has the user's type, register and layout.
+        """
 
     @abstractmethod
     def draft(self, scaled: Any) -> Any:
@@ -117,6 +123,12 @@ class FrontEnd(ABC):
         return list(self.register.labels)
 
 
+def front_end_of(circuit: Any) -> FrontEnd:
+    """Wrap a circuit of any type that Mitiq knows."""
+    front_end: FrontEnd = sdk_of_circuit(circuit).front_end(circuit)
+    return front_end
+
+
 def unbound(names: Iterable[str], fix: str) -> ValueError:
     """Return the error for a circuit that still has symbols in it."""
     listed = sorted(names)
@@ -146,3 +158,45 @@ def changed_qubits() -> ValueError:
         "`scale_noise` returned a circuit on other qubits than it was given, so it cannot be "
         "measured or twirled. Keep the circuit's qubits."
     )
+
+
+class Variants:
+    """One scaled circuit, with the work that all its jobs share.
+
+    Args:
+        front_end: The unscaled circuit.
+        made: What `front_end.fold` returned or, if `by_user`, a circuit of the user's type.
+        by_user: Whether the user's own `scale_noise` made it.
+    """
+
+    def __init__(self, front_end: FrontEnd, made: Any, by_user: bool) -> None:
+        self._front_end, self._made, self._by_user = front_end, made, by_user
+
+    @cached_property
+    def circuit(self) -> Any:
+        """The scaled circuit in the user's type. It is shared, so do not change it."""
+        return self._made if self._by_user else self._front_end.export(self._made)
+
+    @cached_property
+    def twirl(self) -> Callable[[Random], Any]:
+        """Draws a twirl of the entangling gates, as a draft."""
+        return self._front_end.twirler(self._draft)
+
+    def build(self, basis: Basis | None, seed: int | None) -> tuple[Any, frozenset[int]]:
+        """Return a new circuit, twirled if there is a seed, and the qubits read out flipped."""
+        front_end = self._front_end
+        if seed is None:
+            if basis is None:
+                return front_end.duplicate(self.circuit), frozenset()
+            return front_end.measure(self._draft, dict(basis), frozenset()), frozenset()
+        random = Random(int(seed))
+        if basis is None:
+            return front_end.duplicate(front_end.export(self.twirl(random))), frozenset()
+        # These come first, and from the one method whose stream Python promises to keep, so that
+        # a job that is fetched by a later process is read rightly whatever its gates were.
+        flipped = frozenset(qubit for qubit, _ in basis if random.random() < 0.5)
+        return front_end.measure_in_place(self.twirl(random), dict(basis), flipped), flipped
+
+    @cached_property
+    def _draft(self) -> Any:
+        return self._front_end.draft(self._made) if self._by_user else self._made

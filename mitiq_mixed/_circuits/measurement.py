@@ -11,19 +11,29 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mitiq_mixed._circuits.bit_function import BitFunction
-from mitiq_mixed._circuits.density import expectation, read_density_matrix
+from mitiq_mixed._circuits.bit_function import BitFunction, evaluate
 from mitiq_mixed._circuits.front_end import FrontEnd
-from mitiq_mixed._circuits.grouping import largest_first, regroup, required_bases, shared_groups
-from mitiq_mixed._circuits.groups import Group, Part, constant_of, range_of, weight_of
+from mitiq_mixed._circuits.groups import (
+    Group,
+    Part,
+    constant_of,
+    largest_first,
+    range_of,
+    regroup,
+    required_bases,
+    shared_groups,
+    weight_of,
+)
 from mitiq_mixed._circuits.observables import (
+    PROJECTORS,
     PauliSum,
     Terms,
     Word,
     is_pauli,
     pauli_sum,
 )
-from mitiq_mixed._circuits.readout import Bitstrings, Register
+from mitiq_mixed._circuits.readout import Bitstrings, Register, all_outcomes
+from mitiq_mixed._circuits.sdk import sdk_of
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._diagonal import Diagonal
 from mitiq_mixed._records import Basis
@@ -164,7 +174,7 @@ class Measurement:
 
     def expectations(self, density_matrix: Any) -> Floats:
         """Return each observable's value, less its constant, in a state of all the qubits."""
-        matrix, little_endian = read_density_matrix(density_matrix, self.register)
+        matrix, little_endian = _read_density_matrix(density_matrix, self.register)
         if little_endian is not None:
             return self._traces(matrix, little_endian)
         values = self._traces(matrix, self.little_endian)
@@ -185,7 +195,7 @@ class Measurement:
         traces = np.zeros(len(self.observables))
         for group in self.groups:
             for index, part in group.parts.items():
-                traces[index] += expectation(matrix, labels, part) - constant_of(part)
+                traces[index] += _expectation(matrix, labels, part) - constant_of(part)
         return traces
 
     @cached_property
@@ -237,3 +247,61 @@ def _place(observable: PauliSum | BitFunction, front_end: FrontEnd) -> Part:
                 "own executor turns them into a value, give no `observable` instead."
             )
     return placed
+
+
+def _read_density_matrix(result: Any, register: Register) -> tuple[NDArray[Any], bool | None]:
+    """Return the matrix, and whether qubit 0 is its lowest bit: None if nothing says so."""
+    entries = sdk_of(result).density_matrix(result)
+    typed = entries is not None
+    matrix = np.asarray(entries if typed else result)
+    width = len(register.labels)
+    if matrix.shape != (2**width, 2**width):
+        raise ValueError(
+            f"The density matrix has shape {matrix.shape}, but the circuit has {width} qubits. "
+            f"Return the {2**width} × {2**width} state of all of them, idle ones included."
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError("The density matrix holds NaN or infinite entries.")
+    trace = np.trace(matrix)
+    if abs(trace - 1) > 0.01:  # a deep circuit in single precision drifts by a good part of this
+        raise ValueError(f"The density matrix has trace {trace:.4g}, not 1. Normalise it.")
+    return matrix, None if register.little_endian and not typed else typed
+
+
+def _expectation(matrix: NDArray[Any], labels: Sequence[int], observable: Part) -> float:
+    """Return Tr(ρ·O), for a matrix on the qubits `labels` from the highest bit to the lowest."""
+    if isinstance(observable, dict):
+        return sum(c * _trace(matrix, labels, word) for word, c in observable.items())
+    table = all_outcomes(len(labels))[:, [labels.index(qubit) for qubit in observable.qubits]]
+    return float(evaluate(observable.function, table) @ matrix.diagonal().real)
+
+
+def _trace(matrix: NDArray[Any], labels: Sequence[int], word: Word) -> float:
+    """A Pauli word has one entry in each column, so its trace with ρ needs no matrix product.
+
+    A projector is (1 ± P)/2. In the Z basis that keeps half of the columns, and in another it adds
+    an entry to each.
+    """
+    bit = {label: 1 << place for place, label in enumerate(reversed(labels))}
+    flips = sum(bit[qubit] for qubit, letter in word if letter in "XY")
+    phases = sum(bit[qubit] for qubit, letter in word if letter in "YZ")
+    columns = np.arange(len(matrix))
+    rows, entries = _apply(columns, np.ones(len(matrix)), flips, phases)
+    for qubit, letter in word:
+        if letter in PROJECTORS:
+            pauli, kept = PROJECTORS[letter]
+            flip, phase = bit[qubit] * (pauli != "Z"), bit[qubit] * (pauli != "X")
+            moved, added = _apply(rows, (-1) ** kept * entries, flip, phase)
+            if flip:
+                rows, entries = np.stack([rows, moved]), np.stack([entries, added]) / 2
+            else:
+                entries = (entries + added) / 2
+    return float((entries * matrix[columns, rows]).sum().real)
+
+
+def _apply(
+    states: NDArray[Any], amplitudes: NDArray[Any], flips: int, phases: int
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Apply to basis states the Pauli with X on the bits `flips`, Z on `phases` and Y on both."""
+    signs = 1.0 - 2.0 * (np.bitwise_count(states & phases) & 1)
+    return states ^ flips, 1j ** (flips & phases).bit_count() * signs * amplitudes

@@ -3,14 +3,15 @@
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from operator import itemgetter
 from typing import Any
 
 import mitiq
 
-from mitiq_mixed._circuits.sdk import comes_from
+from mitiq_mixed._circuits.sdk import RawTerms, sdk_of
 
 Word = tuple[tuple[Any, str], ...]
 """A product of Paulis and projectors: (qubit, letter) pairs by qubit. The identity is empty."""
@@ -60,12 +61,13 @@ class PauliSum:
         qubits = self.qubits
         if all(isinstance(qubit, int) for qubit in qubits):
             return self
-        if not all(comes_from(qubit, "cirq", "LineQubit") for qubit in qubits):
+        places = {qubit: sdk_of(qubit).place_of(qubit) for qubit in qubits}
+        if not all(isinstance(place, Integral) for place in places.values()):
             raise ValueError(
                 f"`observable` acts on the Cirq qubits {qubits}, but the circuit is not a Cirq "
                 "circuit. Write it on `cirq.LineQubit`s, numbered as the circuit's qubits."
             )
-        return PauliSum(self.on({qubit: qubit.x for qubit in qubits}))
+        return PauliSum(self.on(places))
 
 
 def pauli_sum(observable: Any) -> PauliSum:
@@ -79,14 +81,9 @@ def pauli_sum(observable: Any) -> PauliSum:
                 (zip(sorted(map(int, s.support())), s.spec, strict=True), s.coeff) for s in strings
             )
         )
-    if comes_from(observable, "cirq", "PauliSum", "PauliString"):
-        from mitiq_mixed._cirq.observables import cirq_terms
-
-        return PauliSum(_merged(cirq_terms(observable)))
-    if comes_from(observable, "qiskit", "SparsePauliOp", "Pauli", "SparseObservable"):
-        from mitiq_mixed._qiskit.observables import qiskit_terms
-
-        return PauliSum(_merged(qiskit_terms(observable)), observable.num_qubits)
+    if read := sdk_of(observable).terms(observable):
+        terms, width = read
+        return PauliSum(_merged(terms), width)
     raise TypeError(
         "`observable` must be a Mitiq Observable or PauliString, a Cirq PauliSum or PauliString, "
         "a Qiskit SparsePauliOp, Pauli or SparseObservable, or a Diagonal, but is a "
@@ -139,7 +136,7 @@ def bounds_of(terms: Terms) -> tuple[float, float]:
     return low, high
 
 
-def _merged(terms: Iterable[tuple[Iterable[tuple[Any, str]], Any]]) -> Terms:
+def _merged(terms: RawTerms) -> Terms:
     """Add up equal words. Only the sums need be real, as in a product of Hermitian operators."""
     sums: dict[Word, complex] = defaultdict(complex)
     sizes: dict[Word, float] = defaultdict(float)

@@ -5,14 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 from mitiq_mixed._circuits.fingerprint import digest
-from mitiq_mixed._circuits.front_end import FrontEnd
+from mitiq_mixed._circuits.front_end import FrontEnd, Variants, front_end_of
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.observables import Terms
 from mitiq_mixed._circuits.pricing import Translate
 from mitiq_mixed._circuits.scaling import ScaledCircuits, check_foldable
-from mitiq_mixed._circuits.variants import Variants
 from mitiq_mixed._records import Basis
-from mitiq_mixed._sdks import front_end_of
 
 BARE = 1.0
 """The scale that stands for no gates at all. Mirrors leave it free: they are at even scales."""

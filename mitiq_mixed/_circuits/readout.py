@@ -9,10 +9,7 @@ from mitiq import MeasurementResult
 from numpy.typing import NDArray
 
 from mitiq_mixed._circuits.counts import Counts
-from mitiq_mixed._circuits.sdk import comes_from
-
-Bits = tuple[NDArray[Any], NDArray[np.int64]]
-"""A table of 0 and 1, and the number of shots that each of its outcomes stands for."""
+from mitiq_mixed._circuits.sdk import Bits, sdk_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +71,11 @@ class Register:
     Attributes:
         labels: The number of each of the circuit's qubits, ascending.
         own_qubits: The qubits that end in a measurement that the circuit came with.
-        own_keys: The keys of the measurements that a Cirq circuit came with.
+        own_keys: The keys of those measurements, in an SDK that has keys.
         own_clbits: The classical bits that a circuit came with. Ours come after them.
-        from_qiskit: Whether the circuit is Qiskit's, whose matrices are not in Mitiq's order.
-        cirq_qubits: For a Cirq circuit, the qubit that each label stands for.
+        little_endian: Whether the SDK's matrices have qubit 0 as their lowest bit, unlike Mitiq's.
+        qubits: The qubit that each label stands for, in an SDK whose observables name them.
+        has_qudits: Whether any of them has more than two levels.
         layout: For a transpiled circuit, the label at which each of its former qubits ends.
     """
 
@@ -85,25 +83,23 @@ class Register:
     own_qubits: frozenset[int] = frozenset()
     own_keys: frozenset[str] = frozenset()
     own_clbits: int = 0
-    from_qiskit: bool = False
-    cirq_qubits: tuple[Any, ...] = ()
+    little_endian: bool = False
+    qubits: tuple[Any, ...] = ()
+    has_qudits: bool = False
     layout: tuple[int, ...] | None = None
 
 
 def is_bits(result: object) -> bool:
     """Whether a result holds bitstrings whose qubit order is known. A plain dict does not."""
-    return (
-        isinstance(result, Bitstrings | Counts | MeasurementResult)
-        or comes_from(result, "cirq", "Result")
-        or comes_from(result, "qiskit", "Counts", "BitArray")
-    )
+    is_plain = isinstance(result, Bitstrings | Counts | MeasurementResult)
+    return is_plain or sdk_of(result).holds_bits(result)
 
 
 def is_density_matrix(result: object) -> bool:
-    """Whether a result is a matrix. `read_density_matrix` checks that it is a state."""
+    """Whether a result is a matrix. `Measurement.expectations` checks that it is a state."""
     if isinstance(result, np.ndarray):
         return result.ndim == 2 and result.size > 1
-    return comes_from(result, "qiskit", "DensityMatrix")
+    return sdk_of(result).density_matrix(result) is not None
 
 
 def read_bits(result: Any, measured: Sequence[int], register: Register) -> Bitstrings:
@@ -139,28 +135,17 @@ def table_of_counts(counts: Mapping[str, int]) -> Bits:
 
 
 def _table(result: Any, register: Register) -> Bits:
-    """Return a row for each outcome. Qiskit's columns are put in the order of the clbits."""
+    """Return a row for each outcome. An SDK's columns are put in the order of measurement."""
     if isinstance(result, Bitstrings):
         return result.table, result.repeats
     if isinstance(result, Counts):
         return table_of_counts(result.counts)
     if isinstance(result, MeasurementResult):
         table = result.asarray
-    elif comes_from(result, "cirq", "Result"):
-        ours = [bits for key, bits in result.measurements.items() if key not in register.own_keys]
-        if len(ours) != 1:
-            raise ValueError(
-                f"The cirq.Result has the measurement keys {list(result.measurements)}, so the "
-                "order of its qubits is unknown. Run the circuit with the measurements it has."
-            )
-        (table,) = ours
-    elif is_bits(result):
-        from mitiq_mixed._qiskit.results import clbit_table
-
-        return clbit_table(result)
-    else:
+        return table, np.ones(len(table), np.int64)
+    if not is_bits(result):
         raise TypeError(f"A {type(result).__name__} holds no bitstrings. Return `Counts`.")
-    return table, np.ones(len(table), np.int64)
+    return sdk_of(result).bits(result, register.own_keys)
 
 
 def _column_qubits(

@@ -12,12 +12,10 @@ from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import FunctionOfSum, is_additive
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.folding import Fold, Folding, is_native, stock_method
-from mitiq_mixed._circuits.front_end import FrontEnd
+from mitiq_mixed._circuits.front_end import FrontEnd, Variants, front_end_of
 from mitiq_mixed._circuits.pricing import FoldPrices, Price, Translate, key_of
-from mitiq_mixed._circuits.variants import Variants
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._records import Basis
-from mitiq_mixed._sdks import front_end_of
 
 _KEPT_FOLDS = 4
 """Jobs go out fold by fold, so a few are enough."""
@@ -75,8 +73,8 @@ class ScaledCircuits:
     @property
     def folds_changed(self) -> bool:
         """Whether version 1 checkpoints hold shots of other, wrong folds of this circuit."""
-        if self._folding is None:  # Mitiq's conversion rewrites a Qiskit circuit's gates
-            return is_native(self._scale_noise) and self.register.from_qiskit
+        if self._folding is None:
+            return is_native(self._scale_noise) and self.front_end.is_rewritten_by_mitiq
         return self.front_end.folds_changed()
 
     def fold_as_version1(self) -> bool:

@@ -1,4 +1,158 @@
-"""Telling which SDK an object comes from, without importing any."""
+"""The one interface to an SDK, and how an object's SDK is found.
+
+`_sdks.py` lists the SDKs. Everything else calls `sdk_of(thing)` and asks what it returns, without
+knowing which SDK that is. What concerns one circuit is asked of its `FrontEnd`.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mitiq_mixed._circuits.gates import Gate
+
+Bits = tuple[NDArray[Any], NDArray[np.int64]]
+"""A table of 0 and 1, and the number of shots that each of its outcomes stands for."""
+
+GateUse = tuple[list[Any], tuple[Any, ...], int]
+"""The keys of a table that fit a gate, best first; its qubits; and how often it stands there."""
+
+HasRate = Callable[[list[Any], tuple[Any, ...]], bool]
+"""Whether a table has a rate for a gate's keys on its qubits."""
+
+RawTerms = Iterable[tuple[Iterable[tuple[Any, str]], Any]]
+"""The (qubit, letter) pairs and the coefficient of each term of an observable."""
+
+
+class Sdk(ABC):
+    """Reads the objects of one SDK, and writes its circuits.
+
+    A method that reads returns None for an object of another kind. An SDK overrides those for
+    which it has types of its own.
+    """
+
+    # Circuits
+
+    @abstractmethod
+    def is_circuit(self, value: object) -> bool:
+        """Whether one of the SDK's objects is a circuit."""
+
+    @abstractmethod
+    def front_end(self, circuit: Any) -> Any:
+        """Return a circuit's `FrontEnd`, or raise an error that says why it cannot be run."""
+
+    def package(self, circuit: Any) -> str:
+        """Name the package whose devices can run a circuit."""
+        return type(circuit).__module__.partition(".")[0]
+
+    def with_qubits_of(self, circuit: Any, others: Sequence[Any]) -> Any:
+        """Give a circuit that is too empty to have qubits those of some others."""
+        return circuit
+
+    def points(self, circuit: Any, params: Any) -> Iterator[dict[str, Any]]:
+        """Check a sweep's points one by one, and yield the value of each parameter by its name."""
+        raise _needs_parameters(circuit)
+
+    def bound(self, circuit: Any, point: Mapping[str, Any]) -> Any:
+        """Return a circuit at one of its `points`."""
+        raise _needs_parameters(circuit)
+
+    # Observables and results
+
+    def terms(self, observable: Any) -> tuple[RawTerms, int | None] | None:
+        """Return an observable's terms, and the number of qubits that it states, if any."""
+        return None
+
+    def is_list(self, value: object) -> bool:
+        """Whether an object is a list of observables, as opposed to their sum."""
+        return False
+
+    def place_of(self, qubit: Any) -> Any:
+        """Return a qubit's number if it has one, and else the qubit."""
+        return qubit
+
+    def holds_bits(self, result: object) -> bool:
+        """Whether a result holds bitstrings."""
+        return False
+
+    def bits(self, result: Any, skipped: Set[str]) -> Bits:
+        """Return a result's bits in the order of measurement, without the `skipped` keys."""
+        raise NotImplementedError
+
+    def density_matrix(self, result: object) -> NDArray[Any] | None:
+        """Return the entries of a density matrix that has qubit 0 as its lowest bit."""
+        return None
+
+    # Error rates
+
+    @abstractmethod
+    def gate_uses(self, circuit: Any, has_rate: HasRate, by_value: bool) -> Iterator[GateUse]:
+        """Yield a circuit's gates, as a table of error rates knows them.
+
+        `by_value` says that the table has gates themselves among its keys.
+        """
+
+    def error_rates(self, source: object) -> Mapping[Any, float] | None:
+        """Return the table of error rates that the description of a device holds."""
+        return None
+
+    def is_rate_key(self, key: object) -> bool:
+        """Whether a gate or a class of gates can be a key of such a table."""
+        return False
+
+    # Codes
+
+    def logical_gates(self, circuit: Any) -> list[Gate]:
+        """Return a circuit as a code's logical gates, waits, barriers, resets and measurements."""
+        raise _needs_encoding(circuit)
+
+    def gate_names(self, example: Any) -> dict[str, str]:
+        """Map each gate that can be written in a circuit's own gates to the one that makes it."""
+        raise _needs_encoding(example)
+
+    def written(self, gates: Sequence[Gate], width: int, names: Mapping[str, str]) -> Any:
+        """Return a circuit of these gates that ends by measuring every qubit, in order."""
+        raise NotImplementedError
+
+    def encoded_bits(self, result: Any, rounds: int) -> Bits | None:
+        """Return all bits of a circuit that was `written`, if `bits` cannot put them in order."""
+        return None
+
+    def pulses(self, circuit: Any) -> Iterator[Sequence[Any]]:
+        """Yield the qubits of each gate that takes time, in order."""
+        raise _needs_encoding(circuit)
+
+    def entangling_part(self, circuit: Any) -> Any:
+        """Return a circuit with only its gates on several qubits."""
+        raise _needs_encoding(circuit)
+
+
+_LOADERS: dict[str | None, Callable[[], Sdk]] = {}
+
+
+def register(package: str | None, load: Callable[[], Sdk]) -> None:
+    """Say how to load the SDK of a package's objects, or with None that of all other objects."""
+    _LOADERS[package] = functools.cache(load)
+
+
+def sdk_of(value: object) -> Sdk:
+    """Return the SDK that an object or a class comes from, which is imported if it is new."""
+    return _sdk_of_class(value if isinstance(value, type) else type(value))
+
+
+def sdk_of_circuit(circuit: object) -> Sdk:
+    """Return the SDK that reads a circuit. For anything else it is one that says what is wrong."""
+    sdk = sdk_of(circuit)
+    return sdk if sdk.is_circuit(circuit) else _LOADERS[None]()
+
+
+@functools.lru_cache(maxsize=256)
+def _sdk_of_class(kind: type) -> Sdk:
+    packages = (base.__module__.partition(".")[0] for base in kind.__mro__)
+    return _LOADERS[next((package for package in packages if package in _LOADERS), None)]()
 
 
 def comes_from(value: object, package: str, *class_names: str) -> bool:
@@ -15,3 +169,18 @@ def is_method_of(method: object, package: str, *class_names: str) -> bool:
     owner = getattr(method, "__qualname__", "").partition(".")[0]
     module = getattr(method, "__module__", None) or ""
     return module.partition(".")[0] == package and owner in class_names
+
+
+def _needs_parameters(circuit: object) -> TypeError:
+    return TypeError(
+        f"`params` needs a Cirq or Qiskit circuit, but this is a {type(circuit).__name__}. "
+        "Bind the parameters yourself, and give a list of circuits."
+    )
+
+
+def _needs_encoding(circuit: object) -> TypeError:
+    return TypeError(
+        f"`codes.iceberg` encodes Cirq and Qiskit circuits, but `circuit` is a "
+        f"{type(circuit).__name__}. Convert it with `mitiq.interface.convert_to_mitiq`, and let "
+        "the executor convert the encoded circuit back."
+    )

@@ -12,17 +12,11 @@ from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mitiq_mixed._circuits.gate_sets import Gate, GateSet, Pauli
-
-Matrix = NDArray[np.complex128]
+from mitiq_mixed._circuits.gates import TOLERANCE, Gate, GateSet, Matrix, Pauli
 
 MAX_QUBITS = 4
 """A wider gate is twirled part by part. One byte can choose among the 4⁴ Paulis."""
-
-_TOLERANCE = 1e-9
-"""For entries of matrices: far above rounding, and far below any angle that a device resolves."""
 
 
 class Surround(NamedTuple):
@@ -31,12 +25,6 @@ class Surround(NamedTuple):
     before: tuple[Pauli, ...]
     after: tuple[Pauli, ...]
     inverted: bool = False
-
-
-def same_up_to_phase(first: Matrix, second: Matrix) -> bool:
-    """Whether two unitaries, or two states, differ at most by a global phase."""
-    overlap = np.vdot(first, second)
-    return bool(overlap and abs(first * (overlap / abs(overlap)) - second).max() < _TOLERANCE)
 
 
 def undoing(matrix: Matrix) -> Surround | None:
@@ -144,7 +132,7 @@ def _twirls(entries: bytes, invertible: bool) -> tuple[Surround, ...]:
 def _frames(matrix: Matrix) -> Iterator[tuple[float, ...]]:
     """Yield the directions of X to try: the usual one, and that of a Mølmer–Sørensen gate."""
     yield (0.0,) * _width(matrix)
-    if len(matrix) == 4 and abs(matrix[[0, 3, 2], [0, 0, 1]]).min() > _TOLERANCE:
+    if len(matrix) == 4 and abs(matrix[[0, 3, 2], [0, 0, 1]]).min() > TOLERANCE:
         total, difference = np.angle(1j * matrix[[3, 2], [0, 1]] / matrix[0, 0]).tolist()
         yield (total + difference) / 2, (total - difference) / 2
 
@@ -162,7 +150,7 @@ def _surrounds(target: Matrix, gate: Matrix, axes: tuple[float, ...]) -> list[Su
     angles = np.angle(entries[:, bits] * entries[:, :1].conj())
     expected = np.exp(1j * (np.angle(entries[:, :1]) + angles @ (rows & bits[:, None] > 0)))
     others = abs(after).sum(axis=(1, 2)) - abs(entries).sum(axis=1)
-    valid = others + abs(entries - expected).max(axis=1) < _TOLERANCE
+    valid = others + abs(entries - expected).max(axis=1) < TOLERANCE
     flipped = (flips[:, None] & bits > 0).tolist()
     return [
         Surround(before, tuple(map(Pauli, flip, map(_reduced, angle)))) if ok else None
@@ -187,7 +175,7 @@ def _paulis(axes: tuple[float, ...]) -> tuple[list[tuple[Pauli, ...]], Matrix]:
 def _reduced(angle: float) -> float:
     """Return an angle in (-π, π], exactly 0 or π if only rounding sets it apart."""
     angle = (angle + pi) % (2 * pi) - pi
-    return 0.0 if abs(angle) < _TOLERANCE else pi if pi - abs(angle) < _TOLERANCE else angle
+    return 0.0 if abs(angle) < TOLERANCE else pi if pi - abs(angle) < TOLERANCE else angle
 
 
 def _width(matrix: Matrix) -> int:

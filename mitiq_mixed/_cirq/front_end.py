@@ -11,14 +11,23 @@ import cirq
 
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
-from mitiq_mixed._circuits.gate_sets import GateSet
+from mitiq_mixed._circuits.gates import IONQ, Gate, GateSet, Pauli
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._cirq.content import content_of
-from mitiq_mixed._cirq.gates import READOUT_TAG, gate_set_for, is_a, is_measurement, name_of, placed
+from mitiq_mixed._cirq.gates import (
+    READOUT_TAG,
+    Surrounded,
+    gate_set_for,
+    is_a,
+    is_measurement,
+    layered,
+    name_of,
+    packed,
+    placed,
+)
 from mitiq_mixed._cirq.inverses import Inverter
-from mitiq_mixed._cirq.moments import Surrounded, layered, packed
 from mitiq_mixed._cirq.twirl import twirler
 
 __all__ = ["READOUT_TAG", "CirqFrontEnd", "check_bound", "is_measurement", "qubit_labels"]
@@ -67,7 +76,8 @@ class CirqFrontEnd(front_end.FrontEnd):
             tuple(self._labels.values()),
             own_qubits=frozenset(self._labels[q] for q, op in last.items() if is_measurement(op)),
             own_keys=frozenset(map(cirq.measurement_key_name, measurements)),
-            cirq_qubits=tuple(self._labels),
+            qubits=tuple(self._labels),
+            has_qudits=any(qubit.dimension != 2 for qubit in self._labels),
         )
 
     def copy(self) -> Any:
@@ -78,7 +88,7 @@ class CirqFrontEnd(front_end.FrontEnd):
 
     def place(self, observable: PauliSum) -> Terms:
         qubits = observable.qubits
-        if qubits and any(qubit.dimension != 2 for qubit in self._labels):
+        if qubits and self.register.has_qudits:
             raise ValueError("`circuit` has qudits, but a Pauli `observable` needs qubits alone.")
         if all(isinstance(qubit, int) for qubit in qubits):
             return observable.on(self._labels_of_indices(qubits))
@@ -112,6 +122,16 @@ class CirqFrontEnd(front_end.FrontEnd):
         if measured_only := sorted(self._labels.keys() - mirrored.all_qubits()):
             mirrored.append(cirq.I.on_each(measured_only))
         return self.export(mirrored)
+
+    def flipped(self, qubits: Set[int]) -> Any:
+        gate_set = self._gate_set
+        idle = gate_set.idle() if gate_set is IONQ else [Gate("id", ())]
+        moments = packed(
+            [placed(gate, qubit, READOUT_TAG)]
+            for qubit, label in self._labels.items()
+            for gate in (gate_set.gates(Pauli(True)) if label in qubits else idle)
+        )
+        return self.export(cirq.Circuit.from_moments(*moments))
 
     def draft(self, scaled: Any) -> Any:
         if scaled.all_qubits() != self._labels.keys():
@@ -148,8 +168,7 @@ class CirqFrontEnd(front_end.FrontEnd):
         return front_end.Size(entangles[True], entangles.total())
 
     def without_gates(self) -> Any:
-        idle = (cirq.I(qubit).with_tags(READOUT_TAG) for qubit in self._labels)
-        return self.export(cirq.Circuit(idle))
+        return self.flipped(frozenset())
 
     def _labels_of_indices(self, indices: Sequence[int]) -> dict[int, int]:
         """Decide whether an index i means `LineQubit(i)` or the i-th of the sorted qubits.

@@ -1,15 +1,15 @@
-"""Cirq's gates: how to make them, and what to call them."""
+"""Cirq's gates: how to make them, what to call them, and how to put them into moments."""
 
 import functools
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from math import pi, tau
 from typing import Any
 
 import cirq
 
-from mitiq_mixed._circuits import gate_sets
-from mitiq_mixed._circuits.front_end import GateUse, HasRate
+from mitiq_mixed._circuits import gates
+from mitiq_mixed._circuits.sdk import GateUse, HasRate
 
 READOUT_TAG = "mitiq_mixed.readout"
 """Marks the gates that turn a qubit into the basis it is measured in."""
@@ -17,7 +17,30 @@ READOUT_TAG = "mitiq_mixed.readout"
 TWIRL_TAG = "mitiq_mixed.twirl"
 """Marks the Paulis around a twirled gate."""
 
-_AXES = {"x": cirq.X, "y": cirq.Y, "z": cirq.Z}
+ROTATIONS = {
+    "rx": cirq.XPowGate,
+    "ry": cirq.YPowGate,
+    "rz": cirq.ZPowGate,
+    "rxx": cirq.XXPowGate,
+    "ryy": cirq.YYPowGate,
+    "rzz": cirq.ZZPowGate,
+}
+_FIXED = {
+    "id": cirq.I,
+    "x": cirq.X,
+    "y": cirq.Y,
+    "z": cirq.Z,
+    "h": cirq.H,
+    "cx": cirq.CX,
+    "cz": cirq.CZ,
+}
+_IONQS = {
+    "gpi": ("GPIGate", ["phi"]),
+    "gpi2": ("GPI2Gate", ["phi"]),
+    "ms": ("MSGate", ["phi0", "phi1", "theta"]),
+    "zz": ("ZZGate", ["theta"]),
+}
+"""The class of each of IonQ's gates, and its parameters, which are in turns."""
 
 
 def is_a(gate: Any, *kinds: type) -> bool:
@@ -38,9 +61,9 @@ def package_of(gate: Any) -> str:
     return type(gate).__module__.partition(".")[0]
 
 
-def gate_set_for(circuit: Any) -> gate_sets.GateSet:
+def gate_set_for(circuit: Any) -> gates.GateSet:
     """Return the one-qubit gates that fit a circuit's own. Google's devices take Cirq's."""
-    return gate_sets.IONQ if any(map(_is_ionq, circuit.all_operations())) else gate_sets.GENERIC
+    return gates.IONQ if any(map(_is_ionq, circuit.all_operations())) else gates.GENERIC
 
 
 def _is_ionq(op: Any) -> bool:
@@ -49,32 +72,30 @@ def _is_ionq(op: Any) -> bool:
     return package_of(op.gate) == "cirq_ionq"
 
 
-@functools.lru_cache(maxsize=4096)
-def placed(gate: gate_sets.Gate, qubit: Any, *tags: str) -> Any:
-    """Return the operation that applies a gate to a qubit."""
-    name, *angles = gate
-    if name in ("gpi", "gpi2"):
-        from cirq_ionq import GPI2Gate, GPIGate
+def made(gate: gates.Gate) -> Any:
+    """Return a gate as one of Cirq's."""
+    if gate.name in _FIXED:
+        return _FIXED[gate.name]
+    if gate.name in _IONQS:
+        import cirq_ionq
 
-        made = (GPIGate if name == "gpi" else GPI2Gate)(phi=angles[0] / tau)
-    else:
-        made = _AXES[name[-1]] ** (angles[0] / pi) if angles else _AXES[name]
-    return made.on(qubit).with_tags(*tags)
+        kind, parameters = _IONQS[gate.name]
+        turns = (angle / tau for angle in gate.angles)
+        return getattr(cirq_ionq, kind)(**dict(zip(parameters, turns, strict=True)))
+    return ROTATIONS[gate.name](exponent=gate.parameter / pi)
+
+
+@functools.lru_cache(maxsize=4096)
+def placed(gate: gates.Gate, qubit: Any, *tags: str) -> Any:
+    """Return the operation that applies a gate to a qubit."""
+    if gate.name in ROTATIONS:  # a power of a Pauli is that Pauli's own class at half a turn
+        return (_FIXED[gate.name[1]] ** (gate.parameter / pi)).on(qubit).with_tags(*tags)
+    return made(gate).on(qubit).with_tags(*tags)
 
 
 def name_of(operation: Any) -> str:
     """Return the name by which Mitiq's `fidelities` and `exclude` know a gate, powers included."""
     return str(operation.gate).partition("(")[0]
-
-
-def is_rate_key(key: object) -> bool:
-    """Whether a key of a table of rates is a Cirq gate or gate class."""
-    return issubclass(key if isinstance(key, type) else type(key), cirq.Gate)
-
-
-def is_gate(key: object) -> bool:
-    """Whether a key of a table of rates is a Cirq gate."""
-    return isinstance(key, cirq.Gate)
 
 
 def place_of(qubit: Any) -> Any:
@@ -87,8 +108,8 @@ def rate_keys(gate: Any, by_value: bool = True) -> list[Any]:
 
     The gate itself and its inverse are slow to hash, and left out unless `by_value`.
     """
-    gates = (gate, cirq.inverse(gate, None)) if by_value else ()
-    return [*(g for g in gates if g is not None and g.__hash__), _stem(gate), *type(gate).__mro__]
+    both = (gate, cirq.inverse(gate, None)) if by_value else ()
+    return [*(g for g in both if g is not None and g.__hash__), _stem(gate), *type(gate).__mro__]
 
 
 def _stem(gate: Any) -> str:
@@ -121,3 +142,33 @@ def gate_uses(circuit: Any, has_rate: HasRate, by_value: bool = True) -> Iterato
         is_free = is_a(gate, cirq.ResetChannel) and not has_rate(keys, places)
         if qubits and not is_a(gate, cirq.MeasurementGate) and not is_free:
             yield keys, places, count
+
+
+Surrounded = tuple[Sequence[Any], Any, Sequence[Any]]
+"""One-qubit operations, an operation, and more one-qubit operations."""
+
+
+def packed(runs: Iterable[Sequence[Any]]) -> list[Any]:
+    """Put runs of gates, each on one set of qubits, into the earliest moments that are free.
+
+    `cirq.Circuit` does the same, more slowly.
+    """
+    moments: defaultdict[int, tuple[Any, ...]] = defaultdict(tuple)
+    free_from: defaultdict[Any, int] = defaultdict(int)
+    for run in runs:
+        qubits = run[0].qubits
+        start = max(map(free_from.__getitem__, qubits), default=0)
+        for index, step in enumerate(run, start):
+            moments[index] += (step,)
+        free_from.update(dict.fromkeys(qubits, start + len(run)))
+    return [cirq.Moment.from_ops(*moments.pop(index)) for index in range(len(moments))]
+
+
+def layered(steps: Sequence[Surrounded]) -> list[Any]:
+    """Return one moment of operations, between the moments of what surrounds them."""
+    befores, operations, afters = zip(*steps, strict=True) if steps else ((), (), ())
+    middle = cirq.Moment.from_ops(*operations)
+    if not (any(befores) or any(afters)):
+        return [middle]
+    before, after = (packed([op] for ops in side for op in ops) for side in (befores, afters))
+    return [*before, middle, *after]

@@ -7,10 +7,9 @@ import cirq
 from cirq.circuits.qasm_output import QasmUGate
 
 from mitiq_mixed._circuits.front_end import CHECKED_QUBITS, unfoldable
-from mitiq_mixed._circuits.gate_sets import GENERIC
-from mitiq_mixed._circuits.twirl import same_up_to_phase, surrounding, undoing
-from mitiq_mixed._cirq.gates import is_a, package_of, placed
-from mitiq_mixed._cirq.moments import Surrounded, layered
+from mitiq_mixed._circuits.gates import GENERIC, same_up_to_phase
+from mitiq_mixed._circuits.twirl import surrounding, undoing
+from mitiq_mixed._cirq.gates import Surrounded, is_a, layered, package_of, placed
 
 _EXACT = cirq.EigenGate, cirq.PhasedXZGate, cirq.PhasedXPowGate, cirq.WaitGate
 """Cirq's common gates, which it inverts by a change of sign. Others are checked."""

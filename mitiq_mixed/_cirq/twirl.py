@@ -9,11 +9,10 @@ from typing import Any
 
 import cirq
 
-from mitiq_mixed._circuits.gate_sets import GateSet
+from mitiq_mixed._circuits.gates import GateSet
 from mitiq_mixed._circuits.twirl import MAX_QUBITS, Site, untwirlable
-from mitiq_mixed._cirq.gates import TWIRL_TAG, placed
+from mitiq_mixed._cirq.gates import TWIRL_TAG, layered, packed, placed
 from mitiq_mixed._cirq.inverses import Inverter
-from mitiq_mixed._cirq.moments import layered, packed
 
 
 def twirler(circuit: Any, gate_set: GateSet, inverter: Inverter) -> Callable[[Random], list[Any]]:

@@ -1,16 +1,229 @@
-"""The code as it is fitted to one circuit and one device."""
+"""The code as it is fitted to one circuit and one device, with its noise, time and acceptance."""
 
+import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self, cast
 
+from mitiq_mixed._circuits.additive import is_additive
 from mitiq_mixed._circuits.readout import Register
-from mitiq_mixed._codes.encoder import Encoder, converter_for
-from mitiq_mixed._codes.forecast import Forecast
+from mitiq_mixed._circuits.sdk import Sdk, sdk_of_circuit
+from mitiq_mixed._codes.encoder import Encoder
 from mitiq_mixed._codes.iceberg import IcebergCode
-from mitiq_mixed._mode import Mode
+from mitiq_mixed._executors.backend import Backend
+
+UNDETECTED = 3 / 15
+"""The share of a two-qubit gate's Pauli errors that commute with both stabilisers: XX, YY, ZZ."""
+
+_ONE_QUBIT_WEIGHT = 0.1
+"""The error and the time of a one-qubit gate beside a two-qubit gate's, where nothing says.
+
+It is an assumption, of the order that superconducting and trapped-ion devices report.
+"""
+
+_LEAST_SHARE = 1e-3
+"""Keeps the noise above 0 for a circuit of Pauli gates, in which every single fault is seen."""
+
 
 _ANY_REGISTER = Register((0,))
 """For circuits that are only priced, whose results nobody reads."""
+
+
+class PhysicalMode(Protocol):
+    """What the code reads from the `Mode` of the bare device."""
+
+    @property
+    def noise(self) -> float | Callable[[Any], float]: ...
+
+    @property
+    def shot_time(self) -> float | Callable[[Any], float]: ...
+
+    @property
+    def noise_offset(self) -> float: ...
+
+    @property
+    def shot_overhead(self) -> float: ...
+
+    @property
+    def _backend(self) -> Backend | None: ...
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a part of an encoded circuit adds to a shot.
+
+    Attributes:
+        undetected: The expected number of faults that no check can see.
+        detected: The expected number of the others.
+        time: Its duration.
+    """
+
+    undetected: float
+    detected: float
+    time: float
+
+
+@dataclass(frozen=True)
+class CodeForecast:
+    """What to expect of a circuit that is `scale` times folded and checked in some `rounds`.
+
+    Attributes:
+        gates: The cost of the unfolded circuit's gates.
+        check: That of preparation and readout, which have about the gates of a syndrome round.
+        are_probabilities: Whether the physical noise counts faults, or is in an unknown unit.
+        slowdown: The time of the unfolded circuit's gates in the code, over that without it.
+        two_qubit_error: The mean error rate of the encoded circuit's two-qubit gates.
+    """
+
+    gates: Cost
+    check: Cost
+    are_probabilities: bool
+    slowdown: float
+    two_qubit_error: float
+
+    @classmethod
+    def of(
+        cls,
+        physical: PhysicalMode,
+        sdk: Sdk,
+        given: Any,
+        bare: Any,
+        encoded: Any,
+        empty: Any,
+        qubits: int,
+        routed: float,
+    ) -> Self:
+        """Work it out from circuits as they reach the device.
+
+        Args:
+            physical: The device's mode.
+            sdk: The circuits' SDK.
+            given: The user's circuit, before it is translated.
+            bare: The user's circuit.
+            encoded: The same in the code, with no syndrome round.
+            empty: Preparation and readout alone.
+            qubits: The number of logical qubits.
+            routed: The share of the two-qubit gates in `empty` that routing has added.
+        """
+
+        def weight(circuit: Any) -> float:
+            return math.fsum(_weight(places) for places in sdk.pulses(circuit))
+
+        def depth(circuit: Any) -> float:
+            return _depth(sdk, circuit)
+
+        entangling = [sdk.entangling_part(circuit) for circuit in (encoded, empty)]
+        bare_noise, (noise, check_noise, pairs, check_pairs) = _values(
+            physical.noise, weight, given, bare, [encoded, empty, *entangling]
+        )
+        bare_time, (time, check_time) = _values(
+            physical.shot_time, depth, given, bare, [encoded, empty]
+        )
+        noise, time = max(noise - check_noise, 0.0), max(time - check_time, bare_time)
+        undetected = max(UNDETECTED * (pairs - check_pairs), _LEAST_SHARE * bare_noise)
+        # The checks tolerate any one fault, unless it is in a swap. They read out four more qubits.
+        in_swaps = UNDETECTED * routed * check_pairs
+        readout = physical.noise_offset * (qubits + 4) / max(qubits, 1)
+        return cls(
+            gates=Cost(undetected, max(noise - undetected, 0.0), time),
+            check=Cost(in_swaps, check_noise - in_swaps + readout, check_time),
+            # A device with a fault in every shot is of no use: 1 or more is taken for a mere unit.
+            are_probabilities=bare_noise < 1 or _sums_error_rates(physical.noise),
+            slowdown=time / bare_time,
+            two_qubit_error=pairs / weight(entangling[0]),
+        )
+
+    def noise(self, scale: float, rounds: int) -> float:
+        """Return minus the logarithm of the chance that a kept shot has no fault.
+
+        Beside the faults that no check can see, it counts those that hide one another.
+        """
+        detected = self._detected(scale, rounds)
+        hidden = detected + math.log(_passes(detected))
+        return scale * self.gates.undetected + (rounds + 1) * (self.check.undetected + hidden)
+
+    def acceptance(self, scale: float, rounds: int) -> float:
+        """Return the share of shots that pass every check."""
+        return _passes(self._detected(scale, rounds)) ** (rounds + 1)
+
+    def time(self, scale: float, rounds: int) -> float:
+        """Return the time of one shot."""
+        return scale * self.gates.time + (rounds + 1) * self.check.time
+
+    def best_rounds(self, shot_overhead: float) -> int:
+        """Return the rounds with which the unfolded circuit gives a value in the least time."""
+
+        def log_time(rounds: int) -> float:
+            # Noise λ shrinks the signal by e^−λ, which takes e^2λ times the shots to make up for.
+            lost = -(rounds + 1) * math.log(_passes(self._detected(1, rounds)))
+            return math.log(shot_overhead + self.time(1, rounds)) + lost + 2 * self.noise(1, rounds)
+
+        # Beyond this, a segment would have fewer faults than the check that ends it.
+        most = int(self.gates.detected / self.check.detected) if self.check.detected else 0
+        return min(range(most + 1), key=log_time)
+
+    def _detected(self, scale: float, rounds: int) -> float:
+        """Return the number of detectable faults from one check to the next."""
+        if not self.are_probabilities:
+            return 0.0
+        return scale * self.gates.detected / (rounds + 1) + self.check.detected
+
+
+def _passes(faults: float) -> float:
+    """Return the chance of no syndrome after a Poisson number of faults, each with one of three."""
+    return (1 + 3 * math.exp(-4 * faults / 3)) / 4
+
+
+def _values(
+    stated: float | Callable[[Any], float],
+    measure: Callable[[Any], float],
+    given: Any,
+    bare: Any,
+    circuits: list[Any],
+) -> tuple[float, list[float]]:
+    """Return a mode's `noise` or `shot_time` for the bare circuit, and for some others.
+
+    A number holds for the bare circuit alone, and is carried over in proportion to `measure`. So
+    is the value of a function that does not know the other circuits' gates.
+    """
+    try:
+        own = stated(bare) if callable(stated) else stated
+    except (ValueError, LookupError):  # it knows the user's gates, and not the device's
+        own = stated = cast(Callable[[Any], float], stated)(given)
+    if not own > 0:
+        raise ValueError(
+            f"The physical mode's `noise` and `shot_time` must be above 0, but one is {own:g} "
+            "for `circuit`."
+        )
+    if callable(stated):
+        try:
+            values = [stated(circuit) for circuit in circuits]
+        except (ValueError, LookupError):
+            pass
+        else:
+            if values[0] > values[1]:
+                return own, values
+    unit = own / (measure(bare) or _ONE_QUBIT_WEIGHT)
+    return own, [unit * measure(circuit) for circuit in circuits]
+
+
+def _sums_error_rates(noise: object) -> bool:
+    return callable(noise) and is_additive(noise)
+
+
+def _weight(places: Any) -> float:
+    return 1.0 if len(places) > 1 else _ONE_QUBIT_WEIGHT
+
+
+def _depth(sdk: Sdk, circuit: Any) -> float:
+    """Return the length of the longest path through a circuit, in two-qubit gates."""
+    reached: defaultdict[Any, float] = defaultdict(float)
+    for places in sdk.pulses(circuit):
+        end = max([reached[place] for place in places], default=0.0) + _weight(places)
+        for place in places:
+            reached[place] = end
+    return max(reached.values(), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -24,20 +237,20 @@ class FittedCode:
     """
 
     encoder: Encoder
-    forecast: Forecast
+    forecast: CodeForecast
     size: str
 
     @classmethod
-    def of(cls, circuit: Any, physical: Mode, rounds: int | None) -> Self:
+    def of(cls, circuit: Any, physical: PhysicalMode, rounds: int | None) -> Self:
         """Fit the code to an unfolded circuit, and choose its rounds if they are None."""
         device = physical._backend
-        converter_for(circuit)
+        sdk_of_circuit(circuit).gate_names(circuit)  # which refuses an SDK that cannot encode
         bare = device._translate(circuit) if device else circuit
         encoder = Encoder.of(circuit, bare)
-        converter, qubits = encoder.converter, len(encoder.labels)
+        sdk, qubits = encoder.sdk, len(encoder.labels)
 
         def pairs(circuit: Any) -> int:
-            return sum(len(places) > 1 for places in converter.pulses(circuit))
+            return sum(len(places) > 1 for places in sdk.pulses(circuit))
 
         def translated(encoded: Any) -> Any:
             try:
@@ -50,7 +263,7 @@ class FittedCode:
         ]
         encoded, empty = map(translated, written)
         routed = max(1 - pairs(written[1]) / pairs(empty), 0.0)
-        forecast = Forecast.of(physical, converter, circuit, bare, encoded, empty, qubits, routed)
+        forecast = CodeForecast.of(physical, sdk, circuit, bare, encoded, empty, qubits, routed)
         encoder = replace(encoder, segments=_segments(rounds, forecast, physical))
 
         checks = encoder.rounds(1) * pairs(empty)
@@ -92,7 +305,7 @@ def refused(error: Exception, encoder: Encoder, rounds: int) -> ValueError:
     )
 
 
-def _segments(rounds: int | None, forecast: Forecast, physical: Mode) -> int:
+def _segments(rounds: int | None, forecast: CodeForecast, physical: PhysicalMode) -> int:
     """Return `Encoder.segments`."""
     if rounds is not None:
         return rounds and rounds + 1

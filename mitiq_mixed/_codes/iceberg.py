@@ -11,8 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from mitiq_mixed._circuits.gates import QUARTER_TURN, Gate
 from mitiq_mixed._circuits.readout import Bitstrings, Register
-from mitiq_mixed._codes.gates import QUARTER_TURN, Gate
 from mitiq_mixed._records import Basis
 
 CX_SIZE = 4

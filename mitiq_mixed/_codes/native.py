@@ -8,8 +8,7 @@ import heapq
 import math
 from collections.abc import Iterable, Set
 
-from mitiq_mixed._circuits.twirl import same_up_to_phase
-from mitiq_mixed._codes.gates import (
+from mitiq_mixed._circuits.gates import (
     HADAMARD,
     IDENTITY,
     PAULIS,
@@ -18,6 +17,7 @@ from mitiq_mixed._codes.gates import (
     Matrix,
     quarter_turns,
     rotation_matrix,
+    same_up_to_phase,
 )
 
 _ROTATIONS = ("rzz", "rxx", "ryy")

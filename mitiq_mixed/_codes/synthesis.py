@@ -12,8 +12,7 @@ from itertools import product
 import cirq
 import numpy as np
 
-from mitiq_mixed._circuits.twirl import same_up_to_phase
-from mitiq_mixed._codes.gates import (
+from mitiq_mixed._circuits.gates import (
     HADAMARD,
     IDENTITY,
     PAULIS,
@@ -22,6 +21,7 @@ from mitiq_mixed._codes.gates import (
     Gate,
     Matrix,
     quarter_turns,
+    same_up_to_phase,
 )
 from mitiq_mixed._codes.iceberg import CX_SIZE
 

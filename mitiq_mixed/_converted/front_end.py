@@ -86,6 +86,10 @@ class ConvertedFrontEnd(front_end.FrontEnd):
         plain.prepare_folding()
         return self.export(plain.mirror())
 
+    def flipped(self, qubits: Set[int]) -> Any:
+        untagged = (op.untagged for op in self._cirq.flipped(qubits).all_operations())
+        return self.export(cirq.Circuit(untagged))
+
     def draft(self, scaled: Any) -> Any:
         converted, qubits, _ = to_cirq(scaled)
         if qubits != self._qubits:

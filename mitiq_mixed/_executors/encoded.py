@@ -3,15 +3,14 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 from mitiq_mixed._circuits.readout import Bitstrings, Register
 from mitiq_mixed._records import Basis
 
-if TYPE_CHECKING:
-    from mitiq_mixed._mode import Mode
+AnyMode = TypeVar("AnyMode")
 
-Reader = Callable[[Any], Bitstrings]
+BitsOfResult = Callable[[Any], Bitstrings]
 """Turns what a device returned for one encoded circuit into all the bits of all its shots."""
 
 
@@ -33,7 +32,7 @@ class EncodedExecutor(ABC):
         """Encode and run one measured circuit, and return the shots that the code keeps."""
 
     @abstractmethod
-    def for_circuit(self, mode: "Mode", circuit: Any) -> "Mode":
+    def for_circuit(self, mode: AnyMode, circuit: Any) -> AnyMode:
         """Return the mode that holds this executor, fitted to one unfolded circuit and its folds.
 
         A run asks for it once for each circuit, and then uses only that mode and its executor.
@@ -56,7 +55,7 @@ class EncodedExecutor(ABC):
     @abstractmethod
     def encode(
         self, scaled: Any, basis: Basis, register: Register, twirl_seed: int | None
-    ) -> tuple[Any, Reader]:
+    ) -> tuple[Any, BitsOfResult]:
         """Return a new measured circuit for `device`, and a picklable reader of its result.
 
         The reader undoes the readout twirl and rejects no shot. What it returns is for the log.

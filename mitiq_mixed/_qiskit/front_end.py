@@ -1,29 +1,36 @@
 """Checking, folding and measuring Qiskit circuits, with no detour through Cirq or QASM."""
 
 import functools
+import inspect
 from collections import Counter
 from collections.abc import Callable, Mapping, Set
 from itertools import chain
 from random import Random
 from typing import Any
 
-from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import CircuitInstruction, Measure
 
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
+from mitiq_mixed._circuits.gates import Pauli
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._qiskit.content import content_of
 from mitiq_mixed._qiskit.gates import WAITS, extended, gate_set_for, is_gate, placed
 from mitiq_mixed._qiskit.inverses import Inverter
-from mitiq_mixed._qiskit.through_mitiq import scale_through_mitiq, uses_mitiq
 from mitiq_mixed._qiskit.twirl import twirler
 
 __all__ = ["QiskitFrontEnd", "check_bound", "is_gate"]
 
 _VIRTUAL = frozenset({"rz", "p", "u1", "z", "s", "sdg", "t", "tdg", "global_phase"})
+
+_QASM_GATES = frozenset(
+    {"id", "x", "y", "z", "h", "s", "sdg", "t", "tdg", "sx", "sxdg", "rx", "ry", "rz", "u1", "u2"}
+    | {"u3", "r", "cx", "cy", "cz", "ch", "swap", "cswap", "ccx"}
+)
+"""Gates that Mitiq converts as they are. Any other makes it optimise the whole circuit."""
 
 
 def check_bound(circuit: Any) -> None:
@@ -39,6 +46,8 @@ class QiskitFrontEnd(front_end.FrontEnd):
     a circuit without the classical bits that nothing writes, which would pad every bitstring.
     """
 
+    is_rewritten_by_mitiq = True
+
     def __init__(self, circuit: Any) -> None:
         check_bound(circuit)
         self._circuit = circuit.copy()
@@ -52,7 +61,7 @@ class QiskitFrontEnd(front_end.FrontEnd):
             tuple(range(circuit.num_qubits)),
             own_qubits=frozenset(circuit.find_bit(qubit).index for qubit in measured),
             own_clbits=circuit.num_clbits if writes else 0,
-            from_qiskit=True,
+            little_endian=True,
             layout=tuple(circuit.layout.final_index_layout()) if circuit.layout else None,
         )
         self._is_padded = bool(circuit.num_clbits and not writes)
@@ -129,6 +138,10 @@ class QiskitFrontEnd(front_end.FrontEnd):
         mirrored.compose(self._backward, inplace=True)
         return self.export(mirrored)
 
+    def flipped(self, qubits: Set[int]) -> Any:
+        empty, flip = self._circuit.copy_empty_like(), self._gate_set.gates(Pauli(True))
+        return extended(empty, (placed(g, empty.qubits[k]) for k in sorted(qubits) for g in flip))
+
     def draft(self, scaled: Any) -> Any:
         if getattr(scaled, "num_qubits", None) != self._circuit.num_qubits:
             raise front_end.changed_qubits()
@@ -170,8 +183,8 @@ class QiskitFrontEnd(front_end.FrontEnd):
         return circuit.copy() if isinstance(circuit, QuantumCircuit) else super().duplicate(circuit)
 
     def scale_with(self, scale_noise: Callable[[Any, float], Any], scale: float) -> Any:
-        if uses_mitiq(scale_noise):
-            return scale_through_mitiq(self._circuit, scale_noise, scale)
+        if _uses_mitiq(scale_noise):
+            return _scale_through_mitiq(self._circuit, scale_noise, scale)
         return scale_noise(self.copy(), scale)
 
     def size(self, circuit: Any) -> front_end.Size:
@@ -272,3 +285,34 @@ def _without_clbits(circuit: Any) -> Any:
     bare.measure([0] * bare.num_clbits, bare.clbits)
     bare.remove_final_measurements()
     return bare
+
+
+def _scale_through_mitiq(circuit: Any, scale_noise: Callable[..., Any], scale: float) -> Any:
+    """Call a function that lets Mitiq convert the circuit, guarding against what that would do.
+
+    It sorts registers by name, and drops swaps when it optimises.
+    """
+    plain = QuantumCircuit(QuantumRegister(circuit.num_qubits, "q"), circuit.clbits)
+    plain.add_register(*circuit.cregs)
+    plain.compose(circuit, inplace=True)
+    if not circuit.count_ops().keys() <= _QASM_GATES | {"measure", "barrier", "delay"}:
+        plain = transpile(plain, basis_gates=sorted(_QASM_GATES), optimization_level=0)
+    scaled = scale_noise(plain, scale)
+    fits = isinstance(scaled, QuantumCircuit) and scaled.qubits == plain.qubits
+    if not fits or scaled.cregs != circuit.cregs:
+        return scaled
+    restored = circuit.copy_empty_like()
+    restored.compose(scaled, inplace=True)
+    return restored
+
+
+def _uses_mitiq(function: Any) -> bool:
+    """Whether a function is Mitiq's, a partial of one, or names one."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    named = [function]
+    if inspect.isfunction(function):
+        scope = inspect.getclosurevars(function)
+        named += [*scope.nonlocals.values(), *scope.globals.values()]
+    homes = [v.__name__ if inspect.ismodule(v) else getattr(v, "__module__", "") for v in named]
+    return any(str(home).partition(".")[0] == "mitiq" for home in homes)

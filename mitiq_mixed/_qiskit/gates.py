@@ -14,9 +14,8 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler.passes import HighLevelSynthesis, UnrollForLoops
 
-from mitiq_mixed._circuits import gate_sets
-from mitiq_mixed._circuits.front_end import GateUse, HasRate
-from mitiq_mixed._circuits.sdk import comes_from
+from mitiq_mixed._circuits import gates
+from mitiq_mixed._circuits.sdk import GateUse, HasRate, comes_from
 
 WAITS = ("barrier", "delay")
 
@@ -39,9 +38,9 @@ def is_library_gate(operation: Any) -> bool:
     return kind.__module__.startswith("qiskit.") and kind not in (Gate, Instruction)
 
 
-def gate_set_for(circuit: Any) -> gate_sets.GateSet:
+def gate_set_for(circuit: Any) -> gates.GateSet:
     """Return the one-qubit gates that fit a circuit's own."""
-    return gate_sets.gate_set_of(_names_in(circuit))
+    return gates.gate_set_of(_names_in(circuit))
 
 
 def _names_in(circuit: Any) -> set[str]:
@@ -57,9 +56,9 @@ def _names_in(circuit: Any) -> set[str]:
     return names
 
 
-def placed(gate: gate_sets.Gate, qubit: Any) -> Any:
+def placed(gate: gates.Gate, qubit: Any) -> Any:
     """Return the instruction that applies a gate to a qubit."""
-    name, *angles = gate
+    name, angles = gate.name, gate.angles
     if name in _STANDARD:
         return _standard(gate, qubit)
     from qiskit_ionq.ionq_gates import GPI2Gate, GPIGate
@@ -68,8 +67,8 @@ def placed(gate: gate_sets.Gate, qubit: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=4096)
-def _standard(gate: gate_sets.Gate, qubit: Any) -> Any:
-    name, *angles = gate
+def _standard(gate: gates.Gate, qubit: Any) -> Any:
+    name, angles = gate.name, gate.angles
     return CircuitInstruction(_STANDARD[name].base_class(*angles), (qubit,))
 
 

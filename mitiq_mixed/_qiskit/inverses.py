@@ -12,7 +12,8 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, SparsePauliOp, random_statevector
 
 from mitiq_mixed._circuits.front_end import CHECKED_QUBITS, unfoldable
-from mitiq_mixed._circuits.twirl import MAX_QUBITS, same_up_to_phase, surrounding, undoing
+from mitiq_mixed._circuits.gates import Gate, same_up_to_phase
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, surrounding, undoing
 from mitiq_mixed._qiskit.gates import (
     WAITS,
     extended,
@@ -91,11 +92,12 @@ class Inverter:
         if step.name in self._by_z:
             if not self._gate_set.has_rz:
                 return self._between_paulis(step), 0.0
-            steps = [placed(("rz", pi), first), step, placed(("rz", -pi), first)]
+            steps = [placed(Gate("rz", (), pi), first), step, placed(Gate("rz", (), -pi), first)]
             return steps, _UNDONE_BY_Z[step.name]
         if step.name in self._by_x:
             self.has_provider_gates = True
-            return [placed(("x",), first), step, placed(("x",), first)], 0.0
+            flip = placed(Gate("x", ()), first)
+            return [flip, step, flip], 0.0
         return [_with_operation(step, step.operation.inverse())], 0.0
 
     def _undo_other(self, step: Any) -> tuple[list[Any], float]:

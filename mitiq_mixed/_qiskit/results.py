@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from mitiq_mixed._circuits.readout import Bits, Bitstrings, table_of_counts
-from mitiq_mixed._circuits.sdk import comes_from
+from mitiq_mixed._circuits.readout import Bitstrings, table_of_counts
+from mitiq_mixed._circuits.sdk import Bits, comes_from
 
 
 def clbit_table(result: Any) -> Bits:

@@ -6,7 +6,7 @@ from typing import Any
 
 from qiskit.circuit import pauli_twirl_2q_gates
 
-from mitiq_mixed._circuits.gate_sets import GateSet
+from mitiq_mixed._circuits.gates import GateSet
 from mitiq_mixed._circuits.twirl import MAX_QUBITS, Site, twirled, untwirlable
 from mitiq_mixed._qiskit.gates import (
     extended,

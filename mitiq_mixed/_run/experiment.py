@@ -1,17 +1,18 @@
 """Reading what a user asks to have measured: one value, or many circuits and observables."""
 
 import math
-from collections.abc import Iterator, Sequence, ValuesView
+from collections.abc import Iterator, Mapping, Sequence, Sized, ValuesView
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import islice
 from numbers import Real
 from typing import Any
 
-import cirq
 import numpy as np
 
 from mitiq_mixed._circuits.sdk import comes_from
 from mitiq_mixed._limits import MAX_VALUES
+from mitiq_mixed._sdks import sdk_of, sdk_of_circuit
 
 
 @dataclass(frozen=True)
@@ -55,23 +56,20 @@ def one_or_many(circuits: Any, observables: Any, params: Any) -> Experiment:
 
 def sweep_of(circuits: Any, observables: Any, params: Any) -> Experiment:
     """Return the experiment that measures every observable on every circuit."""
-    values: dict[str, list[Any]] = {}
+    columns = None if observables is None else _listed("observables", observables)
+    width = len(columns or [None])
     if params is None:
-        listed = _listed("circuits", circuits)
+        listed, values = _listed("circuits", circuits, width), {}
+        _check_one_sdk(listed)
     elif _is_list(circuits):
         raise ValueError("`params` goes with one circuit. Give that, or a list of bound circuits.")
     else:
-        bound, values = _bind(circuits, params)
-        listed = _listed("params", bound)
-    for index, circuit in enumerate(listed):
-        if _sdk(circuit) != _sdk(listed[0]):
-            raise TypeError(
-                f"`circuits[{index}]` is from {_sdk(circuit)}, but `circuits[0]` is from "
-                f"{_sdk(listed[0])}. A sweep runs on one device: write its circuits in one SDK."
-            )
-    columns = None if observables is None else _listed("observables", observables)
-    if (size := len(listed) * len(columns or [None])) > MAX_VALUES:
-        raise ValueError(f"This sweep has {size:,} values, above the limit of {MAX_VALUES:,}.")
+        sdk = sdk_of_circuit(circuits)
+        if isinstance(params, Sized) and not isinstance(params, Mapping) and np.iterable(params):
+            _check_size(len(params) * width)
+        points = _listed("params", sdk.points(circuits, params), width)
+        listed = [sdk.bound(circuits, point) for point in points]
+        values = {name: [point[name] for point in points] for name in points[0]}
     plottable = {
         name: [float(number) for number in numbers]
         for name, numbers in values.items()
@@ -84,31 +82,37 @@ def _is_list(value: object) -> bool:
     # Circuits and sums of Paulis are iterable too, so the kinds of list are named.
     return (
         isinstance(value, list | tuple | np.ndarray | Iterator | ValuesView)
-        or comes_from(value, "qiskit", "PauliList")
+        or sdk_of(value).is_list(value)
         or comes_from(value, "pandas", "Series")
     )
 
 
-def _listed(name: str, value: Any) -> list[Any]:
-    items = list(value) if _is_list(value) else [value]
+def _listed(name: str, value: Any, values_each: int = 1) -> list[Any]:
+    """Return the items of an argument, taking no more from an iterator than the limit allows."""
+    if not _is_list(value):
+        return [value]
+    if isinstance(value, Sized):
+        _check_size(len(value) * values_each)
+    items = list(islice(value, MAX_VALUES // values_each + 1))
+    _check_size(len(items) * values_each, "at least ")
     if not items:
         raise ValueError(f"`{name}` is empty, so there is nothing to measure. Give at least one.")
     return items
 
 
-def _sdk(circuit: object) -> str:
-    known = (name for name in ("cirq", "qiskit") if comes_from(circuit, name))
-    return next(known, type(circuit).__module__.partition(".")[0])
-
-
-def _bind(circuit: Any, params: Any) -> tuple[list[Any], dict[str, list[Any]]]:
-    if isinstance(circuit, cirq.AbstractCircuit):
-        from mitiq_mixed._cirq.parameters import bind
-    elif comes_from(circuit, "qiskit", "QuantumCircuit"):
-        from mitiq_mixed._qiskit.parameters import bind
-    else:
-        raise TypeError(
-            f"`params` needs a Cirq or Qiskit circuit, but this is a {type(circuit).__name__}. "
-            "Bind the parameters yourself, and give a list of circuits."
+def _check_size(values: int, bound: str = "") -> None:
+    if values > MAX_VALUES:
+        raise ValueError(
+            f"This sweep has {bound}{values:,} values, above the limit of {MAX_VALUES:,}. Split it "
+            "into several sweeps."
         )
-    return bind(circuit, params)
+
+
+def _check_one_sdk(circuits: Sequence[Any]) -> None:
+    packages = [sdk_of(circuit).package(circuit) for circuit in circuits]
+    for index, package in enumerate(packages):
+        if package != packages[0]:
+            raise TypeError(
+                f"`circuits[{index}]` is from {package}, but `circuits[0]` is from "
+                f"{packages[0]}. A sweep runs on one device: write its circuits in one SDK."
+            )

@@ -16,8 +16,8 @@ from scipy.linalg import expm
 from sdks import both_modes, paulis
 
 from mitiq_mixed import GateNoise, MixedRichardsonFactory, simulated_device
-from mitiq_mixed._circuits.gate_sets import GENERIC, gate_set_of
-from mitiq_mixed._circuits.gate_sets import Pauli as Turn
+from mitiq_mixed._circuits.gates import GENERIC, gate_set_of
+from mitiq_mixed._circuits.gates import Pauli as Turn
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._circuits.twirl import Site
 from mitiq_mixed._cirq.gates import placed
@@ -98,7 +98,8 @@ def test_a_qiskit_twirl_stays_in_the_circuits_gates_and_measures_the_same(basis)
 @pytest.mark.parametrize("angle", [0.0, 0.7, np.pi])
 def test_each_gate_set_flips_and_turns_a_qubit(used, flip, angle):
     circuit = QuantumCircuit(1)
-    for name, *angles in gate_set_of(used).gates(Turn(flip, angle)):
+    for made in gate_set_of(used).gates(Turn(flip, angle)):
+        name, angles = made.name, made.angles
         getattr(circuit, name)(*angles, 0)
     assert Operator(circuit).equiv(np.roll(np.diag([1, np.exp(1j * angle)]), flip, axis=1))
 

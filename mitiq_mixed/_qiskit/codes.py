@@ -1,6 +1,6 @@
 """Reading Qiskit circuits for the built-in code, and writing the encoded ones."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import pi
 from typing import Any
 
@@ -10,10 +10,10 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
+from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._codes import synthesis
-from mitiq_mixed._codes.gates import Gate
+from mitiq_mixed._codes.encoder import not_encodable
 from mitiq_mixed._codes.iceberg import CX_SIZE
-from mitiq_mixed._codes.sdk import GateConverter, not_encodable
 from mitiq_mixed._qiskit.front_end import check_bound
 from mitiq_mixed._qiskit.gates import is_gate, parts_of
 from mitiq_mixed._qiskit.translation import ENCODED
@@ -33,57 +33,64 @@ _STAND_INS: dict[str, dict[str, Callable[[float], tuple[float, ...]]]] = {
 }
 
 
-class QiskitConverter(GateConverter):
-    """Converts Qiskit circuits. An encoded one has one register, `meas`, filled in time order."""
+def gate_names(example: Any) -> dict[str, str]:
+    """Return the gates that can be written in a circuit's own."""
+    names = {name: name for name in example.count_ops()}
+    stand_ins = {
+        rotation: next(name for name in options if name in names)
+        for rotation, options in _STAND_INS.items()
+        if names.keys() & options.keys()
+    }
+    return stand_ins | names
 
-    def __init__(self, example: Any) -> None:
-        used = set(example.count_ops())
-        self._stand_ins = {
-            rotation: next(name for name in options if name in used)
-            for rotation, options in _STAND_INS.items()
-            if rotation not in used and used & options.keys()
-        }
-        self.names = frozenset(used | self._stand_ins.keys())
 
-    def read(self, circuit: Any) -> list[Gate]:
-        check_bound(circuit)
-        return _read(circuit, range(circuit.num_qubits), {})
+def logical_gates(circuit: Any) -> list[Gate]:
+    """Return a circuit as logical gates, waits, barriers, resets and measurements."""
+    check_bound(circuit)
+    return _read(circuit, range(circuit.num_qubits), {})
 
-    def write(self, gates: Sequence[Gate], width: int) -> Any:
-        gates = [*gates, Gate("measure", tuple(range(width)))]
-        results = sum(len(gate.qubits) for gate in gates if gate.name == "measure")
-        circuit = QuantumCircuit(QuantumRegister(width, "q"), ClassicalRegister(results, "meas"))
-        circuit.metadata = {ENCODED: True}
-        qubits, clbits = list(circuit.qubits), iter(circuit.clbits)
-        append = circuit._append  # Qiskit documents it, as the way to append without checks
-        known: dict[Gate, Any] = {}
-        for gate in gates:
-            if gate.name == "measure":
-                for place in gate.qubits:
-                    circuit.measure(place, next(clbits))
-            elif gate.name == "wait":
-                circuit.append(gate.parameter, gate.qubits)
-            else:
-                if gate not in known:
-                    places = [qubits[place] for place in gate.qubits]
-                    known[gate] = CircuitInstruction(self._operation(gate), places)
-                append(known[gate])
-        return circuit
 
-    def pulses(self, circuit: Any) -> Iterator[Sequence[Any]]:
-        return (step.qubits for step in circuit.data if step.name not in _VIRTUAL and is_gate(step))
+def written(gates: Sequence[Gate], width: int, names: Mapping[str, str]) -> Any:
+    """Return a circuit of these gates with one register, `meas`, filled in time order."""
+    gates = [*gates, Gate("measure", tuple(range(width)))]
+    results = sum(len(gate.qubits) for gate in gates if gate.name == "measure")
+    circuit = QuantumCircuit(QuantumRegister(width, "q"), ClassicalRegister(results, "meas"))
+    circuit.metadata = {ENCODED: True}
+    qubits, clbits = list(circuit.qubits), iter(circuit.clbits)
+    append = circuit._append  # Qiskit documents it, as the way to append without checks
+    known: dict[Gate, Any] = {}
+    for gate in gates:
+        if gate.name == "measure":
+            for place in gate.qubits:
+                circuit.measure(place, next(clbits))
+        elif gate.name == "wait":
+            circuit.append(gate.parameter, gate.qubits)
+        else:
+            if gate not in known:
+                places = [qubits[place] for place in gate.qubits]
+                known[gate] = CircuitInstruction(_operation(gate, names), places)
+            append(known[gate])
+    return circuit
 
-    def entangling_part(self, circuit: Any) -> Any:
-        steps = (step for step in circuit.data if len(step.qubits) > 1 and is_gate(step))
-        return QuantumCircuit.from_instructions(steps, qubits=circuit.qubits)
 
-    def _operation(self, gate: Gate) -> Any:
-        name, qubits, angle = gate
-        if name == "barrier":
-            return Barrier(len(qubits))
-        if stand_in := self._stand_ins.get(name):
-            return _STANDARD[stand_in].base_class(*_STAND_INS[name][stand_in](angle))
-        return _STANDARD[name] if angle is None else _STANDARD[name].base_class(angle)
+def pulses(circuit: Any) -> Iterator[Sequence[Any]]:
+    """Yield the qubits of each gate that is not virtual."""
+    return (step.qubits for step in circuit.data if step.name not in _VIRTUAL and is_gate(step))
+
+
+def entangling_part(circuit: Any) -> Any:
+    """Return a circuit with only its gates on several qubits."""
+    steps = (step for step in circuit.data if len(step.qubits) > 1 and is_gate(step))
+    return QuantumCircuit.from_instructions(steps, qubits=circuit.qubits)
+
+
+def _operation(gate: Gate, names: Mapping[str, str]) -> Any:
+    name, qubits, angle = gate
+    if name == "barrier":
+        return Barrier(len(qubits))
+    if (stand_in := names.get(name, name)) != name:
+        return _STANDARD[stand_in].base_class(*_STAND_INS[name][stand_in](angle))
+    return _STANDARD[name] if angle is None else _STANDARD[name].base_class(angle)
 
 
 def _read(circuit: Any, labels: Sequence[int], known: dict[object, list[Gate]]) -> list[Gate]:

@@ -1,0 +1,109 @@
+"""Cirq's circuits, sweeps, observables and results, behind the interface of an SDK."""
+
+import cmath
+from collections.abc import Iterator, Mapping, Sequence, Set
+from numbers import Complex
+from typing import Any
+
+import cirq
+import numpy as np
+
+from mitiq_mixed._circuits.sdk import Bits, RawTerms, Sdk
+from mitiq_mixed._cirq import codes, gates
+from mitiq_mixed._cirq.front_end import CirqFrontEnd
+
+
+class CirqSdk(Sdk):
+    """Cirq, with the gates of `cirq_google` and `cirq_ionq`."""
+
+    front_end = staticmethod(CirqFrontEnd)
+    place_of = staticmethod(gates.place_of)
+    gate_uses = staticmethod(gates.gate_uses)
+    logical_gates = staticmethod(codes.logical_gates)
+    gate_names = staticmethod(codes.gate_names)
+    written = staticmethod(codes.written)
+
+    def is_circuit(self, value: object) -> bool:
+        return isinstance(value, cirq.AbstractCircuit)
+
+    def package(self, circuit: Any) -> str:
+        return "cirq"
+
+    def with_qubits_of(self, circuit: Any, others: Sequence[Any]) -> Any:
+        if circuit.all_qubits():
+            return circuit
+        qubits = {qubit for each in others for qubit in each.all_qubits()}
+        return CirqFrontEnd(circuit, idle=qubits).flipped(frozenset())
+
+    def points(self, circuit: Any, params: Any) -> Iterator[dict[str, Any]]:
+        names = sorted(cirq.parameter_names(circuit))
+        for index, resolver in enumerate(_resolvers(params)):
+            if resolver.param_dict and not names:
+                raise ValueError(
+                    "`params` is given, but the circuit has no symbols. Is it bound already?"
+                )
+            given = {str(symbol) for symbol in resolver.param_dict}
+            if missing := [name for name in names if name not in given]:
+                raise ValueError(
+                    f"`params[{index}]` has no value for {', '.join(missing)}. Give one."
+                )
+            point = {name: resolver.value_of(name) for name in names}
+            for name, value in point.items():
+                if isinstance(value, Complex) and not cmath.isfinite(value):
+                    raise ValueError(
+                        f"`params[{index}]` has {name} = {value}. Give a finite number."
+                    )
+            yield point
+
+    def bound(self, circuit: Any, point: Mapping[str, Any]) -> Any:
+        return cirq.resolve_parameters(circuit, point)
+
+    def terms(self, observable: Any) -> tuple[RawTerms, None] | None:
+        if not isinstance(observable, cirq.PauliSum | cirq.PauliString):
+            return None
+        strings = observable if isinstance(observable, cirq.PauliSum) else [observable]
+        return [([(q, str(pauli)) for q, pauli in s.items()], s.coefficient) for s in strings], None
+
+    def holds_bits(self, result: object) -> bool:
+        return isinstance(result, cirq.Result)
+
+    def bits(self, result: Any, skipped: Set[str]) -> Bits:
+        ours = [bits for key, bits in result.measurements.items() if key not in skipped]
+        if len(ours) != 1:
+            raise ValueError(
+                f"The cirq.Result has the measurement keys {list(result.measurements)}, so the "
+                "order of its qubits is unknown. Run the circuit with the measurements it has."
+            )
+        return _shot_by_shot(ours[0])
+
+    def is_rate_key(self, key: object) -> bool:
+        return issubclass(key if isinstance(key, type) else type(key), cirq.Gate)
+
+    def encoded_bits(self, result: Any, rounds: int) -> Bits:
+        return _shot_by_shot(codes.result_table(result, rounds))
+
+    def pulses(self, circuit: Any) -> Iterator[Sequence[Any]]:
+        operations = codes.unrolled(circuit.all_operations())
+        return (op.qubits for op in operations if not gates.is_measurement(op))
+
+    def entangling_part(self, circuit: Any) -> Any:
+        return cirq.Circuit.from_moments(
+            *(
+                [op for op in moment if len(op.qubits) > 1 and not gates.is_measurement(op)]
+                for moment in circuit
+            )
+        )
+
+
+def _resolvers(params: Any) -> Iterator[Any]:
+    try:
+        yield from cirq.to_resolvers(params)
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            "For a Cirq circuit `params` must be a cirq.Sweepable, such as "
+            f"cirq.Linspace('theta', 0, 1, 11) or a list of dicts. {error}"
+        ) from None
+
+
+def _shot_by_shot(table: Any) -> Bits:
+    return table, np.ones(len(table), np.int64)

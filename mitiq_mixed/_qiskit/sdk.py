@@ -1,0 +1,82 @@
+"""Qiskit's circuits, parameters, observables and results, behind the interface of an SDK."""
+
+from collections.abc import Iterator, Mapping, Set
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from qiskit import QuantumCircuit
+from qiskit.primitives import BitArray
+from qiskit.quantum_info import DensityMatrix, Pauli, PauliList, SparseObservable, SparsePauliOp
+from qiskit.result import Counts
+from qiskit.transpiler import Target
+
+from mitiq_mixed._circuits.sdk import Bits, GateUse, HasRate, RawTerms, Sdk
+from mitiq_mixed._qiskit import codes, gates
+from mitiq_mixed._qiskit.front_end import QiskitFrontEnd
+from mitiq_mixed._qiskit.results import clbit_table
+
+
+class QiskitSdk(Sdk):
+    """Qiskit, with the gates of `qiskit_ionq`."""
+
+    front_end = staticmethod(QiskitFrontEnd)
+    logical_gates = staticmethod(codes.logical_gates)
+    gate_names = staticmethod(codes.gate_names)
+    written = staticmethod(codes.written)
+    pulses = staticmethod(codes.pulses)
+    entangling_part = staticmethod(codes.entangling_part)
+
+    def is_circuit(self, value: object) -> bool:
+        return isinstance(value, QuantumCircuit)
+
+    def package(self, circuit: Any) -> str:
+        return "qiskit"
+
+    def points(self, circuit: Any, params: Any) -> Iterator[dict[str, Any]]:
+        names = [parameter.name for parameter in circuit.parameters]
+        if isinstance(params, str | dict) or not np.iterable(params):
+            raise TypeError(
+                "For a Qiskit circuit `params` must be an array with a row for each circuit and a "
+                f"column for each of `circuit.parameters`, but is a {type(params).__name__}."
+            )
+        for index, row in enumerate(map(np.atleast_1d, params)):
+            if row.shape != (len(names),):
+                raise ValueError(
+                    f"`params[{index}]` has shape {row.shape}, but the circuit has {len(names)} "
+                    "parameters. Give a row for each circuit, in the order of `circuit.parameters`."
+                )
+            if row.dtype.kind not in "iuf" or not np.isfinite(row).all():
+                raise ValueError(f"`params[{index}]` is {row.tolist()}. Give finite real numbers.")
+            yield dict(zip(names, row.astype(float).tolist(), strict=True))
+
+    def bound(self, circuit: Any, point: Mapping[str, Any]) -> Any:
+        return circuit.assign_parameters(list(point.values()))
+
+    def terms(self, observable: Any) -> tuple[RawTerms, int] | None:
+        if not isinstance(observable, Pauli | SparsePauliOp | SparseObservable):
+            return None
+        operator = SparsePauliOp(observable) if isinstance(observable, Pauli) else observable
+        terms = (
+            (zip(map(int, qubits), letters, strict=True), coefficient)
+            for letters, qubits, coefficient in operator.to_sparse_list()
+        )
+        return terms, observable.num_qubits
+
+    def is_list(self, value: object) -> bool:
+        return isinstance(value, PauliList)
+
+    def holds_bits(self, result: object) -> bool:
+        return isinstance(result, Counts | BitArray)
+
+    def bits(self, result: Any, skipped: Set[str]) -> Bits:
+        return clbit_table(result)
+
+    def density_matrix(self, result: Any) -> NDArray[Any] | None:
+        return result.data if isinstance(result, DensityMatrix) else None
+
+    def gate_uses(self, circuit: Any, has_rate: HasRate, by_value: bool) -> Iterator[GateUse]:
+        return gates.gate_uses(circuit, has_rate)
+
+    def error_rates(self, source: object) -> Mapping[Any, float] | None:
+        return gates.target_rates(source) if isinstance(source, Target) else None
