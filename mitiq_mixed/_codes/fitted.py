@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self, cast
+from typing import Any, Self, cast
 
 from mitiq_mixed._circuits.additive import is_additive
 from mitiq_mixed._circuits.readout import Register
 from mitiq_mixed._circuits.sdk import Sdk, sdk_of_circuit
 from mitiq_mixed._codes.encoder import Encoder
 from mitiq_mixed._codes.iceberg import IcebergCode
-from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._executors.mode import ModeSpec
 
 UNDETECTED = 3 / 15
 """The share of a two-qubit gate's Pauli errors that commute with both stabilisers: XX, YY, ZZ."""
@@ -28,25 +28,6 @@ _LEAST_SHARE = 1e-3
 
 _ANY_REGISTER = Register((0,))
 """For circuits that are only priced, whose results nobody reads."""
-
-
-class PhysicalMode(Protocol):
-    """What the code reads from the `Mode` of the bare device."""
-
-    @property
-    def noise(self) -> float | Callable[[Any], float]: ...
-
-    @property
-    def shot_time(self) -> float | Callable[[Any], float]: ...
-
-    @property
-    def noise_offset(self) -> float: ...
-
-    @property
-    def shot_overhead(self) -> float: ...
-
-    @property
-    def _backend(self) -> Backend | None: ...
 
 
 @dataclass(frozen=True)
@@ -85,7 +66,7 @@ class CodeForecast:
     @classmethod
     def of(
         cls,
-        physical: PhysicalMode,
+        physical: ModeSpec,
         sdk: Sdk,
         given: Any,
         bare: Any,
@@ -241,7 +222,7 @@ class FittedCode:
     size: str
 
     @classmethod
-    def of(cls, circuit: Any, physical: PhysicalMode, rounds: int | None) -> Self:
+    def of(cls, circuit: Any, physical: ModeSpec, rounds: int | None) -> Self:
         """Fit the code to an unfolded circuit, and choose its rounds if they are None."""
         device = physical._backend
         sdk_of_circuit(circuit).gate_names(circuit)  # which refuses an SDK that cannot encode
@@ -305,7 +286,7 @@ def refused(error: Exception, encoder: Encoder, rounds: int) -> ValueError:
     )
 
 
-def _segments(rounds: int | None, forecast: CodeForecast, physical: PhysicalMode) -> int:
+def _segments(rounds: int | None, forecast: CodeForecast, physical: ModeSpec) -> int:
     """Return `Encoder.segments`."""
     if rounds is not None:
         return rounds and rounds + 1

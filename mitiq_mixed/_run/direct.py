@@ -16,6 +16,7 @@ from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS
+from mitiq_mixed._executors.encoded import BitsOfResult
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import Reader
 from mitiq_mixed._model.fit import Fit, FitError
@@ -52,11 +53,17 @@ def evaluate(
     return found
 
 
-def sample(executor: Any, circuit: Any, shots: int | None) -> Bitstrings:
-    """Return all the bits of a circuit that has its own measurements, from one of our executors."""
+def sample(
+    executor: Any, circuit: Any, shots: int | None, read: BitsOfResult | None = None
+) -> Bitstrings:
+    """Return all the bits of a circuit that has its own measurements.
+
+    Any executor but one of our own needs `read`, which gets each of its results.
+    """
     run = _run_of(ModeSpec(executor, noise=1, shot_time=1), [circuit], None, shots, _AsMeasured)
     [part] = run.circuits
     assert isinstance(part, _AsMeasured)
+    part.read = read
     _finish(run, lambda: bool(part.bits))
     table = np.concatenate([bits.table for bits in part.bits])
     repeats = np.concatenate([bits.repeats for bits in part.bits])
@@ -127,6 +134,7 @@ class _AsMeasured(CircuitRun):
     """Sends a circuit as it is, and keeps the `bits` of each job."""
 
     bits: tuple[Bitstrings, ...] = ()
+    read: BitsOfResult | None = None
 
     @property
     def bases(self) -> Sequence[Basis]:
@@ -135,7 +143,8 @@ class _AsMeasured(CircuitRun):
     def build_at(
         self, name: str, scale: float, repeat: int, basis: Basis | None, seed: int, reader: Reader
     ) -> tuple[Any, Reader]:
-        return self.candidates.circuits.front_end.copy(), replace(reader, bits=_as_it_is)
+        circuit = self.candidates.circuits.front_end.copy()
+        return circuit, replace(reader, bits=self.read or _as_it_is)
 
     def _count(self, job: Job, record: Returned) -> None:
         super()._count(job, record)

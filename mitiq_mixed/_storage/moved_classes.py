@@ -6,6 +6,14 @@ from functools import partial
 from types import ModuleType
 
 _MOVED = {
+    "_cirq.encoding.CirqConverter": "_cirq.sdk.CirqSdk",
+    "_codes.executor.IcebergExecutor": "codes._iceberg.IcebergExecutor",
+    "_codes.executor.OfCircuit": "codes._iceberg.OfCircuit",
+    "_codes.executor._OfFold": "codes._iceberg._OfFold",
+    "_codes.forecast.Cost": "_codes.fitted.Cost",
+    "_codes.forecast.Forecast": "_codes.fitted.CodeForecast",
+    "_codes.gates.Gate": "_circuits.gates.Gate",
+    "_qiskit.encoding.QiskitConverter": "_qiskit.sdk.QiskitSdk",
     "_dual_executor.DualExecutor": "_multi_executor.DualExecutor",
 }
 """Each class's place in a release, and its place now. The old module must no longer exist."""

@@ -12,12 +12,13 @@ from mitiq_mixed._circuits.readout import Bitstrings, Register
 from mitiq_mixed._codes.encoder import NEEDS_BITS, ResultReader, unitary_part
 from mitiq_mixed._codes.fitted import UNDETECTED, FittedCode, refused
 from mitiq_mixed._codes.iceberg import decode
-from mitiq_mixed._dual_executor import DualExecutor
-from mitiq_mixed._executors.backend import DEFAULT_SHOTS, Backend
+from mitiq_mixed._executors.backend import Backend
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._limits import MAX_SYNDROME_ROUNDS
 from mitiq_mixed._mode import Mode
+from mitiq_mixed._multi_executor import DualExecutor
 from mitiq_mixed._records import Basis
+from mitiq_mixed._run.direct import sample
 from mitiq_mixed._sdks import front_end_of
 
 Quantity = Literal["noise", "shot_time"]
@@ -117,7 +118,8 @@ class IcebergExecutor(EncodedExecutor):
             raise ValueError("`circuit` measures nothing. Pass an observable, or measure qubits.")
         basis, register = tuple((label, "Z") for label in measured), front_end_of(circuit).register
         encoded, reader = encoder.encode(gates, basis, register)
-        kept = decode(reader(self._run(encoded, shots)), basis, register).merged()
+        device = self.device if self._physical._backend else self._physical
+        kept = decode(sample(device, encoded, shots, reader), basis, register).merged()
         outcomes = ("".join(map(str, row)) for row in kept.table.tolist())
         return Counts(dict(zip(outcomes, kept.repeats.tolist(), strict=True)), measured)
 
@@ -195,14 +197,6 @@ class IcebergExecutor(EncodedExecutor):
 
     def _for_fold(self, scaled: Any) -> FittedCode:
         return self._fitted or self.fit(scaled)
-
-    def _run(self, encoded: Any, shots: int | None) -> Any:
-        """Return the device's result. Calling one of ours would give only the final bits."""
-        if not isinstance(self.device, Backend):
-            return self._physical(encoded, **({} if shots is None else {"shots": shots}))
-        self.device._check(encoded)
-        shots = DEFAULT_SHOTS if shots is None else _checks.whole("shots", shots)
-        return self.device._run(encoded, shots, self.device._new_stream())
 
     @property
     def _rounds_name(self) -> str:
