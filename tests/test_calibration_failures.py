@@ -74,7 +74,7 @@ def test_floats_need_a_known_answer():
         ({"circuit": FLIPS + cirq.reset(A)}, "reset"),
         ({"circuit": cirq.Circuit()}, "no gates"),
         ({"executor": coins(max_scale=1)}, "`max_scale` is 1"),
-        ({"executor": print}, "must be a DualExecutor"),
+        ({"executor": "aer"}, "must be a function of a circuit, a Mode"),
         ({"progress": "yes"}, "`progress`"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import math
 
+import cirq
 import pytest
 import toy
 from mitiq.zne.inference import ExtrapolationWarning
@@ -71,9 +72,14 @@ def test_a_bad_layout_is_refused_before_any_call(options, named):
     assert not calls
 
 
-def test_a_plain_executor_is_refused():
-    with pytest.raises(TypeError, match=r"DualExecutor\(logical"):
+def test_a_plain_executor_has_no_logical_mode():
+    with pytest.raises(ValueError, match="needs a mode named 'logical'"):
         MixedRichardsonFactory([1], [1, 3]).run(toy.CIRCUIT, lambda circuit: 1.0)
+
+
+def test_a_sampler_in_place_of_a_device_is_pointed_to_from_backend():
+    with pytest.raises(TypeError, match=r"Mode\.from_backend"):
+        MixedRichardsonFactory([], [1, 3]).run(toy.CIRCUIT, cirq.Simulator())
 
 
 def test_nearly_coincident_points_warn():
