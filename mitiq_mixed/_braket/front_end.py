@@ -13,7 +13,7 @@ from braket.circuits.serialization import IRType
 from mitiq_mixed._braket.gates import gate_set_for, inverse_of, is_gate, placed, qubits_of
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
-from mitiq_mixed._circuits.gates import Gate, Pauli
+from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.twirl import MAX_QUBITS, Site, twirled, untwirlable
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
@@ -96,14 +96,10 @@ class BraketFrontEnd(front_end.FrontEnd):
             steps + [(placed(Gate("i", ()), qubit), False) for qubit in measured_only]
         )
 
-    def flipped(self, qubits: Set[int]) -> Any:
-        flip, idle = self._gate_set.gates(Pauli(True)), self._gate_set.idle()
-        boxed = any(boxed for _, boxed in self._body)
-        return self.export(
-            (placed(gate, qubit), boxed)
-            for qubit in self.register.labels
-            for gate in (flip if qubit in qubits else idle)
-        )
+    def without_gates(self) -> Any:
+        boxed, idle = any(boxed for _, boxed in self._body), self._gate_set.idle()
+        labels = self.register.labels
+        return self.export((placed(gate, qubit), boxed) for qubit in labels for gate in idle)
 
     def draft(self, scaled: Any) -> list[Step]:
         steps = _steps_of(scaled)

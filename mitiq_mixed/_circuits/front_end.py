@@ -73,11 +73,8 @@ class FrontEnd(ABC):
         """Return the circuit without final measurements, followed by its inverse."""
 
     @abstractmethod
-    def flipped(self, qubits: Set[int]) -> Any:
-        """Return the circuit without its gates and measurements, and with a native X on `qubits`.
-
-        It has the user's type, register and layout.
-        """
+    def without_gates(self) -> Any:
+        """Return a circuit that leaves the same qubits in 0, in the user's type and layout."""
 
     @abstractmethod
     def draft(self, scaled: Any) -> Any:
@@ -102,6 +99,10 @@ class FrontEnd(ABC):
         """Do the same to a draft that nothing else holds, which can save a copy."""
         return self.measure(draft, basis, flipped)
 
+    def fold_mark(self) -> str:
+        """Return what sets the names of its folds apart from wrong ones in older checkpoints."""
+        return ""
+
     def duplicate(self, circuit: Any) -> Any:
         """Return a copy of a circuit that an executor may edit."""
         return copy.deepcopy(circuit)
@@ -113,10 +114,6 @@ class FrontEnd(ABC):
     def size(self, circuit: Any) -> Size:
         """Count the gates of a circuit that one of our executors has translated."""
         raise NotImplementedError
-
-    def without_gates(self) -> Any:
-        """Return a circuit of the same qubits alone, or None if the SDK has no such thing."""
-        return None
 
     def busy_qubits(self) -> list[int]:
         """Return the labels, without those of the idle qubits that pad a transpiled circuit."""

@@ -138,6 +138,8 @@ class ScaledCircuits:
         if key not in self._identities:
             if fold := self._fold(scale, repeat):
                 made: object = fold.local, fold.whole, fold.extra, fold.skipped
+                if (fold.whole or fold.extra) and (mark := self.front_end.fold_mark()):
+                    made = made, mark
             else:  # a function may scale the noise by what no content shows, such as metadata
                 made = scale, _content(self._user_fold(scale, repeat))
             self._identities[key] = digest(made)[:16]

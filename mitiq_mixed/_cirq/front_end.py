@@ -11,7 +11,7 @@ import cirq
 
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
-from mitiq_mixed._circuits.gates import IONQ, Gate, GateSet, Pauli
+from mitiq_mixed._circuits.gates import IONQ, GateSet
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
 from mitiq_mixed._circuits.warn import warn
@@ -91,7 +91,7 @@ class CirqFrontEnd(front_end.FrontEnd):
         if qubits and self.register.has_qudits:
             raise ValueError("`circuit` has qudits, but a Pauli `observable` needs qubits alone.")
         if all(isinstance(qubit, int) for qubit in qubits):
-            return observable.on(self._labels_of_indices(qubits))
+            return observable.on(self._labels_of_indices(qubits, observable.width))
         if missing := [qubit for qubit in qubits if qubit not in self._labels]:
             raise front_end.lacking(missing, ", ".join(map(str, self._labels)))
         return observable.on(self._labels)
@@ -123,15 +123,8 @@ class CirqFrontEnd(front_end.FrontEnd):
             mirrored.append(cirq.I.on_each(measured_only))
         return self.export(mirrored)
 
-    def flipped(self, qubits: Set[int]) -> Any:
-        gate_set = self._gate_set
-        idle = gate_set.idle() if gate_set is IONQ else [Gate("id", ())]
-        moments = packed(
-            [placed(gate, qubit, READOUT_TAG)]
-            for qubit, label in self._labels.items()
-            for gate in (gate_set.gates(Pauli(True)) if label in qubits else idle)
-        )
-        return self.export(cirq.Circuit.from_moments(*moments))
+    def without_gates(self) -> Any:
+        return self.export(cirq.Circuit.from_moments(map(_held, self._labels)))
 
     def draft(self, scaled: Any) -> Any:
         if scaled.all_qubits() != self._labels.keys():
@@ -153,8 +146,12 @@ class CirqFrontEnd(front_end.FrontEnd):
             for gate in self._gate_set.readout(pauli, label in flipped)
         )
         # The default key lists the qubits, and Mitiq's own executors parse it.
-        readout.append(cirq.Moment(cirq.measure(*(qubits[label] for label in basis))))
-        return self.export(self._with_moments([*draft.moments, *readout]))
+        moments, last = draft.moments, [cirq.measure(*(qubits[label] for label in basis))]
+        if len(moments) == 1 and all(op == _held(op.qubits[0]) for op in moments[0] if op.qubits):
+            # A noise model would charge a moment of identities to the readout. IonQ has none.
+            idle = () if self._gate_set is IONQ else qubits.keys() - basis.keys()
+            moments, last = [], last + [_held(qubits[label]) for label in sorted(idle)]
+        return self.export(self._with_moments([*moments, *readout, cirq.Moment(last)]))
 
     def duplicate(self, circuit: Any) -> Any:
         if isinstance(circuit, cirq.AbstractCircuit):  # moments cannot be changed
@@ -167,15 +164,14 @@ class CirqFrontEnd(front_end.FrontEnd):
         entangles = Counter(len(op.qubits) > 1 for op in physical)
         return front_end.Size(entangles[True], entangles.total())
 
-    def without_gates(self) -> Any:
-        return self.flipped(frozenset())
-
-    def _labels_of_indices(self, indices: Sequence[int]) -> dict[int, int]:
+    def _labels_of_indices(self, indices: Sequence[int], width: int | None) -> dict[int, int]:
         """Decide whether an index i means `LineQubit(i)` or the i-th of the sorted qubits.
 
         Mitiq prints the first and measures the second. They differ where LineQubits are skipped.
         """
         labels = self.register.labels
+        if indices and width is not None and width != len(labels):
+            return self._labels_at_other_width(indices, width)
         by_name = {index: index for index in indices if index in labels}
         by_position = {index: labels[index] for index in indices if 0 <= index < len(labels)}
         if len(by_position) < len(indices):
@@ -194,6 +190,32 @@ class CirqFrontEnd(front_end.FrontEnd):
             raise ValueError(f"{readings} The circuit lacks the qubits in between: {fix}")
         warn(f"{readings} They were counted by position. To leave no doubt, {fix}")
         return by_position
+
+    def _labels_at_other_width(self, indices: Sequence[int], width: int) -> dict[int, int]:
+        """Place an observable that states another number of qubits than the circuit has.
+
+        A circuit loses its idle qubits, so only their numbers can tell which ones those were.
+        """
+        labels = self.register.labels
+        are_numbered = all(isinstance(qubit, cirq.LineQubit) for qubit in self._labels)
+        mismatch = f"`observable` is written for {width} qubits, but the circuit has {len(labels)}"
+        fix = (
+            "Give it one Pauli for each of the circuit's qubits, or put an identity gate on each "
+            "idle qubit."
+        )
+        if not are_numbered and width > len(labels):
+            raise ValueError(f"{mismatch}: {', '.join(map(str, self._labels))}. {fix}")
+        if width < len(labels) and labels != tuple(range(len(labels))):
+            placed = self._labels_of_indices(indices, None)
+        elif missing := [index for index in indices if index not in labels]:
+            raise front_end.lacking(missing, f"qubits {list(labels)}")
+        else:
+            placed = {index: index for index in indices}
+        if width < len(labels) or (labels[0] < 0 or labels[-1] != width - 1):
+            qubits = dict(zip(labels, map(str, self._labels), strict=True))
+            on = ", ".join(qubits[label] for label in placed.values())
+            warn(f"{mismatch}. Its qubits {list(indices)} were put on {on}. {fix}")
+        return placed
 
     @cached_property
     def _gate_set(self) -> GateSet:
@@ -234,6 +256,11 @@ class CirqFrontEnd(front_end.FrontEnd):
 
     def _with_moments(self, moments: list[Any]) -> Any:
         return cirq.Circuit.from_moments(*moments, tags=self._circuit.tags)
+
+
+def _held(qubit: Any) -> Any:
+    """Return the operation that keeps a qubit in a circuit that does nothing to it."""
+    return cirq.I(qubit).with_tags(READOUT_TAG)
 
 
 def _runs(gate: Any, inverse: Surrounded, folds: int) -> list[Sequence[Any]]:

@@ -26,7 +26,6 @@ ROTATIONS = {
     "rzz": cirq.ZZPowGate,
 }
 _FIXED = {
-    "id": cirq.I,
     "x": cirq.X,
     "y": cirq.Y,
     "z": cirq.Z,

@@ -33,7 +33,7 @@ class CirqSdk(Sdk):
         if circuit.all_qubits():
             return circuit
         qubits = {qubit for each in others for qubit in each.all_qubits()}
-        return CirqFrontEnd(circuit, idle=qubits).flipped(frozenset())
+        return CirqFrontEnd(circuit, idle=qubits).without_gates()
 
     def points(self, circuit: Any, params: Any) -> Iterator[dict[str, Any]]:
         names = sorted(cirq.parameter_names(circuit))

@@ -1,1 +1,1 @@
-"""The SDKs that Mitiq reaches by converting to Cirq: Braket, PennyLane, OpenQASM and others."""
+"""Circuits that are folded in the form of another SDK: OpenQASM text, PennyLane and others."""

@@ -86,9 +86,8 @@ class ConvertedFrontEnd(front_end.FrontEnd):
         plain.prepare_folding()
         return self.export(plain.mirror())
 
-    def flipped(self, qubits: Set[int]) -> Any:
-        untagged = (op.untagged for op in self._cirq.flipped(qubits).all_operations())
-        return self.export(cirq.Circuit(untagged))
+    def without_gates(self) -> Any:
+        return self.export(cirq.Circuit(cirq.I.on_each(self._qubits)))
 
     def draft(self, scaled: Any) -> Any:
         converted, qubits, _ = to_cirq(scaled)

@@ -16,6 +16,7 @@ from mitiq_mixed._codes.encoder import not_encodable
 from mitiq_mixed._codes.iceberg import CX_SIZE
 from mitiq_mixed._qiskit.front_end import check_bound
 from mitiq_mixed._qiskit.gates import is_gate, parts_of
+from mitiq_mixed._qiskit.loaded import recognised
 from mitiq_mixed._qiskit.translation import ENCODED
 
 _STANDARD = get_standard_gate_name_mapping()
@@ -35,7 +36,7 @@ _STAND_INS: dict[str, dict[str, Callable[[float], tuple[float, ...]]]] = {
 
 def gate_names(example: Any) -> dict[str, str]:
     """Return the gates that can be written in a circuit's own."""
-    names = {name: name for name in example.count_ops()}
+    names = {name: name for name in recognised(example).count_ops()}
     stand_ins = {
         rotation: next(name for name in options if name in names)
         for rotation, options in _STAND_INS.items()
@@ -47,7 +48,7 @@ def gate_names(example: Any) -> dict[str, str]:
 def logical_gates(circuit: Any) -> list[Gate]:
     """Return a circuit as logical gates, waits, barriers, resets and measurements."""
     check_bound(circuit)
-    return _read(circuit, range(circuit.num_qubits), {})
+    return _read(recognised(circuit), range(circuit.num_qubits), {})
 
 
 def written(gates: Sequence[Gate], width: int, names: Mapping[str, str]) -> Any:

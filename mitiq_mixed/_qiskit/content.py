@@ -6,11 +6,13 @@ from typing import Any
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.quantum_info import Clifford
 
+from mitiq_mixed._qiskit.loaded import final_layout
+
 
 def content_of(circuit: Any) -> object:
     """Describe what a circuit does, with its registers and its layout."""
-    layout = circuit.layout
-    moves = layout and (layout.initial_index_layout(), layout.final_index_layout())
+    ends_at = final_layout(circuit)
+    moves = None if ends_at is None else (circuit.layout.initial_index_layout(), ends_at)
     registers = [register.size for register in circuit.cregs]
     return "qiskit", _describe(circuit), registers, moves
 

@@ -13,13 +13,13 @@ from qiskit.circuit import CircuitInstruction, Measure
 
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
-from mitiq_mixed._circuits.gates import Pauli
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._qiskit.content import content_of
-from mitiq_mixed._qiskit.gates import WAITS, extended, gate_set_for, is_gate, placed
+from mitiq_mixed._qiskit.gates import WAITS, extended, gate_set_for, is_gate, is_ionq, placed
 from mitiq_mixed._qiskit.inverses import Inverter
+from mitiq_mixed._qiskit.loaded import final_layout, is_on_physical_qubits, recognised
 from mitiq_mixed._qiskit.twirl import twirler
 
 __all__ = ["QiskitFrontEnd", "check_bound", "is_gate"]
@@ -50,7 +50,10 @@ class QiskitFrontEnd(front_end.FrontEnd):
 
     def __init__(self, circuit: Any) -> None:
         check_bound(circuit)
+        given, circuit = circuit, recognised(circuit)
         self._circuit = circuit.copy()
+        self._given = self._circuit if circuit is given else given.copy()
+        ends_at = final_layout(circuit)
         self._steps = list(circuit.data)  # in a copy, a repeated gate is no longer one object
         self._phase = 0.0
         self._is_split = False
@@ -62,7 +65,7 @@ class QiskitFrontEnd(front_end.FrontEnd):
             own_qubits=frozenset(circuit.find_bit(qubit).index for qubit in measured),
             own_clbits=circuit.num_clbits if writes else 0,
             little_endian=True,
-            layout=tuple(circuit.layout.final_index_layout()) if circuit.layout else None,
+            layout=None if ends_at is None else tuple(ends_at),
         )
         self._is_padded = bool(circuit.num_clbits and not writes)
         self._gate_set = gate_set_for(circuit)
@@ -71,15 +74,17 @@ class QiskitFrontEnd(front_end.FrontEnd):
         return self._circuit.copy()
 
     def content(self) -> object:
-        return content_of(self._circuit)
+        return content_of(self._given)
 
     def place(self, observable: PauliSum) -> Terms:
         observable = observable.numbered()
         qubits, width = observable.qubits, self._circuit.num_qubits
         if missing := [qubit for qubit in qubits if not 0 <= qubit < width]:
             raise front_end.lacking(missing, f"{width} qubits, numbered from 0")
-        layout = self._circuit.layout
-        ends_at = layout.final_index_layout() if layout else list(range(width))
+        if is_on_physical_qubits(self._circuit) and (observable.width or 0) > width:
+            return observable.terms  # it is as wide as the device
+        layout = self.register.layout
+        ends_at = list(layout or range(width))
         if observable.width not in (None, width, len(ends_at)):
             before = f" ({len(ends_at)} before it was transpiled)" if layout else ""
             raise ValueError(
@@ -130,17 +135,26 @@ class QiskitFrontEnd(front_end.FrontEnd):
 
     def folds_changed(self) -> bool:
         waits_last = any(step.name == "delay" for step in self._ending)
-        return waits_last or self._is_split or self._inverter.has_provider_gates
+        changed = self._is_split or self._inverter.has_provider_gates or bool(self.fold_mark())
+        return waits_last or changed
+
+    def fold_mark(self) -> str:
+        if self._given is self._circuit:
+            return ""
+        gates = zip(self._given.data, self._circuit.data, strict=True)
+        return "native" * any(
+            len(new.qubits) > 1
+            and new.name == old.name != "unitary"
+            and not old.is_standard_gate()
+            and (new.is_standard_gate() or is_ionq(new.operation))
+            for old, new in gates
+        )
 
     def mirror(self) -> Any:
         mirrored = self._joined([self._block(self._start), self._forward])
         mirrored.barrier()  # or a transpiler would cancel the two halves
         mirrored.compose(self._backward, inplace=True)
         return self.export(mirrored)
-
-    def flipped(self, qubits: Set[int]) -> Any:
-        empty, flip = self._circuit.copy_empty_like(), self._gate_set.gates(Pauli(True))
-        return extended(empty, (placed(g, empty.qubits[k]) for k in sorted(qubits) for g in flip))
 
     def draft(self, scaled: Any) -> Any:
         if getattr(scaled, "num_qubits", None) != self._circuit.num_qubits:

@@ -16,6 +16,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis, UnrollForLoops
 
 from mitiq_mixed._circuits import gates
 from mitiq_mixed._circuits.sdk import GateUse, HasRate, comes_from
+from mitiq_mixed._qiskit.loaded import recognised
 
 WAITS = ("barrier", "delay")
 
@@ -174,7 +175,7 @@ def gate_uses(circuit: Any, has_rate: HasRate) -> Iterator[GateUse]:
                         [part.replace(qubits=list(map(moved.get, part.qubits))) for part in parts]
                     )
 
-    return uses(circuit.data)
+    return uses(recognised(circuit).data)
 
 
 def _alone(operation: Any) -> Any:

@@ -26,6 +26,7 @@ from mitiq_mixed._qiskit.gates import (
     placed,
     synthesised,
 )
+from mitiq_mixed._qiskit.loaded import recognised_operation
 
 _UNDONE_BY_Z = {"sx": -pi / 2, "iswap": 0.0}
 """Native gates G with no native inverse. Z·G·Z is the inverse, up to this global phase."""
@@ -118,7 +119,8 @@ class Inverter:
             self.has_provider_gates = True
             return [_with_operation(step, _ionq_inverse(operation))], 0.0
         if self._holds(operation):
-            return [_with_operation(step, operation.inverse())], 0.0
+            inverse, phase = recognised_operation(operation.inverse())
+            return [_with_operation(step, inverse)], phase
         return self._between_paulis(step), 0.0
 
     def _between_paulis(self, step: Any) -> list[Any]:

@@ -115,8 +115,15 @@ def test_an_openqasm_gate_goes_out_three_times_at_scale_3(gate):
     assert all(Operator(made).equiv(given, atol=1e-6) for made in (plain, folded, twirled))
     if given.num_nonlocal_gates():
         assert folded.num_nonlocal_gates() == 3 * plain.num_nonlocal_gates()
+    elif gate.startswith("sx "):  # undone between virtual rotations, as IBM's devices need
+        assert folded.count_ops() == {"sx": 3, "rz": 2, "id": 2}
     else:
         assert folded.size() - 2 == 3 * (plain.size() - 2)  # two idle qubits get an `id`
+
+
+def test_openqasm_keeps_the_place_of_a_bit_in_a_partly_measured_register():
+    for folded in circuits_run(QASM + "creg c[2]; measure anc[0] -> c[1];", [1, 3]):
+        assert run_qasm(folded, 5) == {"10": 5}
 
 
 def test_gate_noise_counts_a_converted_circuit():
@@ -126,9 +133,8 @@ def test_gate_noise_counts_a_converted_circuit():
 @pytest.mark.parametrize(
     ("more", "cause"),
     [
-        ("creg c[2]; measure anc[0] -> c[1];", "1 of the 2 bits"),
         ("creg c[1]; measure anc[0] -> c[0]; x anc[0];", "mid-circuit measurement"),
-        ("nonsense data[0];", "cannot convert"),
+        ("nonsense data[0];", "cannot be read as OpenQASM.*nonsense"),
     ],
 )
 def test_what_conversion_would_spoil_is_refused(more, cause):
