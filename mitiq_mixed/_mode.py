@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import mitiq
 
-from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._backend_executor import BackendExecutor, mode_arguments
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._run import direct
@@ -27,7 +27,8 @@ class Mode(ModeSpec, mitiq.Executor):  # type: ignore[misc]
         noise: The paper's λ = n·p for the unfolded circuit, in any unit that both modes share.
             Or a function that returns the λ of a scaled circuit, such as `GateNoise`.
         shot_time: The paper's τ, the time of one unfolded shot, in the budget's unit. Or a
-            function that returns the time of one shot of a scaled circuit.
+            function that returns the time of one shot of a scaled circuit. With 0 here and a
+            `shot_overhead` of 1, a budget counts shots, however deep their circuits are.
         noise_offset: Noise that folding does not amplify, as of preparation and readout.
         noise_uncertainty: The relative standard deviation of `noise`.
         offset_uncertainty: The standard deviation of `noise_offset`, in its own unit.
@@ -51,6 +52,40 @@ class Mode(ModeSpec, mitiq.Executor):  # type: ignore[misc]
             Such probes measure all that `noise_offset` stands for, which is then not used.
     """
 
+    @classmethod
+    def from_backend(cls, backend: Any, **options: Any) -> Self:
+        """Return the mode of a device, with all that the device states filled in.
+
+        That is its gate errors as `noise`; its durations as `shot_time`; its readout and the delay
+        between shots as `shot_overhead`; its limits on a job; and its name as `label`. Times are in
+        seconds. `correct_readout` is on.
+
+        A run lays a circuit out on good qubits and compiles it once, before folding, unless it is
+        compiled for the device already. Its entangling gates all stay, and runs of one-qubit gates
+        are merged. Write observables for the circuit as you give it: they follow their qubits. A
+        device's other modes get the compiled circuit too. Mitiq's own factories fold before the
+        mode sees a circuit, so compile it yourself for those.
+
+        A checkpoint's shots survive a recalibration, but not a change of the options or the noise
+        model that the device runs with.
+
+        Args:
+            backend: A Qiskit `BackendV2` or `BaseSamplerV2`, a `cirq.Sampler` or a Braket device.
+                Or a `QiskitExecutor` or `CirqExecutor`, for the sake of its arguments.
+            **options: Any of `Mode`'s. They outrank what was read. `shot_time=0, shot_overhead=1`
+                makes a budget count shots.
+
+        Raises:
+            ValueError: If the device states no `noise` or no `shot_time`, and you give none.
+
+        Examples:
+            >>> from qiskit.providers.fake_provider import GenericBackendV2
+            >>> mode = Mode.from_backend(GenericBackendV2(3), max_scale=9)
+            >>> mode.label, mode.correct_readout
+            ('generic_backend_3q', True)
+        """
+        return cls(**mode_arguments(backend, options))
+
     def evaluate(
         self,
         circuits: Any,
@@ -71,7 +106,9 @@ class Mode(ModeSpec, mitiq.Executor):  # type: ignore[misc]
         circuits = circuits if isinstance(circuits, list | tuple) else [circuits]
         if isinstance(self.executor, mitiq.Executor):
             return list(self.executor.run(circuits, force_run_all, **options))
-        if self._signature.batched and not isinstance(self.executor, Backend | EncodedExecutor):
+        if self._signature.batched and not isinstance(
+            self.executor, BackendExecutor | EncodedExecutor
+        ):
             return list(self.executor(circuits, **options))
         return [self.executor(circuit, **options) for circuit in circuits]
 

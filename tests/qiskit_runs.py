@@ -39,7 +39,7 @@ def coins(width=6):
 def replies(executor, circuits, shots, streams):
     """Return the bits of each circuit, from as few jobs as the executor allows."""
     found = []
-    for pack in executor._pack(shots):
+    for pack in executor._backend.pack(shots):
         own = ([each[index] for index in pack] for each in (circuits, shots, streams))
-        found += [bits for _, bits in executor._submit(*own, "name").results()]
+        found += [bits for _, bits in executor._backend.submit(*own, "name").results()]
     return found

@@ -86,6 +86,15 @@ class Sdk(ABC):
         """Return the entries of a density matrix that has qubit 0 as its lowest bit."""
         return None
 
+    # Devices
+
+    def backend(self, device: object) -> Any:
+        """Return the `Backend` that drives one of the SDK's devices or samplers."""
+        raise TypeError(
+            "`backend` must be a Qiskit back end or sampler, a Cirq sampler or a Braket device, "
+            f"but is {device!r}. For a function of your own, use `Mode(function, ...)`."
+        )
+
     # Error rates
 
     @abstractmethod

@@ -23,6 +23,11 @@ class CirqSdk(Sdk):
     gate_names = staticmethod(codes.gate_names)
     written = staticmethod(codes.written)
 
+    def backend(self, device: object) -> Any:
+        from mitiq_mixed._cirq.providers import backend_for
+
+        return backend_for(device)
+
     def is_circuit(self, value: object) -> bool:
         return isinstance(value, cirq.AbstractCircuit)
 

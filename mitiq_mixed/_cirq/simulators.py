@@ -2,8 +2,10 @@
 
 import inspect
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from numbers import Real
 from typing import Any
 
 import cirq
@@ -12,7 +14,10 @@ import numpy as np
 from mitiq_mixed._circuits.fingerprint import digest
 from mitiq_mixed._circuits.sdk import comes_from
 from mitiq_mixed._circuits.warn import warn
-from mitiq_mixed._executors.seeds import as_subclass_of, options_set
+from mitiq_mixed._executors.backend import as_subclass_of, changed, options_set
+
+_PROVIDER = re.compile(r"cirq_\w+\.|qsimcirq\.|[\w.]+\.cirq\.")
+"""The modules of providers' samplers. A user's own class may count its calls in an argument."""
 
 
 def samplers_in(sampler: Any, parents: tuple[Any, ...] = ()) -> Iterator[Any]:
@@ -32,6 +37,19 @@ def identity_of(sampler: Any) -> str:
         type(each).__name__ + noise_name(getattr(each, "noise", None))
         for each in samplers_in(sampler)
     )
+
+
+def provider_arguments(sampler: Any) -> dict[str, Any]:
+    """Return the plain arguments, such as a target, of the providers' samplers within a sampler."""
+    found: dict[str, Any] = {}
+    for each in samplers_in(sampler):
+        for kind in type(each).__mro__:
+            if _PROVIDER.match(kind.__module__):
+                given = _arguments(each, kind).items()
+                plain = {name: value for name, value in given if isinstance(value, str | Real)}
+                defaults = {n: p.default for n, p in inspect.signature(kind).parameters.items()}
+                found |= changed(plain, defaults)
+    return found
 
 
 def noise_name(noise: Any) -> str:
@@ -95,12 +113,15 @@ def _rebuilt(seeded: Any, seed: int) -> Any:
     if isinstance(seeded, np.random.RandomState):
         return np.random.RandomState(seed)
     kind = _cirq_class(seeded)
-    # A simulator keeps each argument under its own name, though mostly a private one.
-    arguments = {
-        name: getattr(seeded, name, getattr(seeded, f"_{name}", parameter.default))
+    return as_subclass_of(seeded, kind(**{**_arguments(seeded, kind), "seed": seed}))
+
+
+def _arguments(sampler: Any, kind: type) -> dict[str, Any]:
+    """Return a sampler's arguments, which it keeps under their names, though mostly private."""
+    return {
+        name: getattr(sampler, name, getattr(sampler, f"_{name}", parameter.default))
         for name, parameter in inspect.signature(kind).parameters.items()
     }
-    return as_subclass_of(seeded, kind(**{**arguments, "seed": seed}))
 
 
 def _cirq_class(sampler: Any) -> Any:

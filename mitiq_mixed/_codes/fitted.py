@@ -226,7 +226,7 @@ class FittedCode:
         """Fit the code to an unfolded circuit, and choose its rounds if they are None."""
         device = physical._backend
         sdk_of_circuit(circuit).gate_names(circuit)  # which refuses an SDK that cannot encode
-        bare = device._translate(circuit) if device else circuit
+        bare = device.translate(circuit) if device else circuit
         encoder = Encoder.of(circuit, bare)
         sdk, qubits = encoder.sdk, len(encoder.labels)
 
@@ -235,7 +235,7 @@ class FittedCode:
 
         def translated(encoded: Any) -> Any:
             try:
-                return device._translate(encoded) if device else encoded
+                return device.translate(encoded) if device else encoded
             except ValueError as error:
                 raise refused(error, encoder, 0) from None
 
@@ -291,9 +291,9 @@ def _segments(rounds: int | None, forecast: CodeForecast, physical: ModeSpec) ->
     if rounds is not None:
         return rounds and rounds + 1
     device = physical._backend
-    if not (device and device._measures_mid_circuit):
+    if not (device and device.measures_mid_circuit):
         return 0
     rounds = forecast.best_rounds(physical.shot_overhead)
     # With one segment only the folds are checked, which keeps their noise linear in the scale.
     # That is not worth a simulator's time: it would run each of their shots by itself.
-    return rounds + 1 if rounds or device._has_queue else 0
+    return rounds + 1 if rounds or device.has_queue else 0

@@ -129,7 +129,7 @@ class _Task:
         modes = dict(self.executor.modes)
         for name, mode in modes.items():
             if mode._backend is not None:
-                twin: Any = mode._backend._fork()
+                twin = mode._device._fork()
                 if isinstance(mode.executor, EncodedExecutor):
                     twin = mode.executor.with_device(twin)
                 modes[name] = replace(mode, executor=twin)

@@ -1,29 +1,26 @@
 """The embedded device: the paper's noise model, simulated, with real shots."""
 
 import os
-from collections.abc import Sequence
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Floats
+from mitiq_mixed._backend_executor import BackendExecutor
 from mitiq_mixed._circuits.additive import additive
 from mitiq_mixed._circuits.observables import pauli_sum
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._device import pauli
-from mitiq_mixed._device.cache import ArrayCache
 from mitiq_mixed._device.program import Program, compile_circuit, count_gates
 from mitiq_mixed._executors.backend import Backend, LocalSubmission, Replies, Stream, Submission
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._multi_executor import DualExecutor
 from mitiq_mixed._sdks import front_end_of
-
-# One cache for the process, so that a worker keeps its states from job to job although each job
-# brings its own copy of the device, and devices that differ only in their seed share them.
-_STATES = ArrayCache(max_bytes=2**29, max_items=256)
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_STATES.clear)
 
 
 def simulated_device(
@@ -69,7 +66,9 @@ def simulated_device(
     entropy = np.random.SeedSequence().entropy if seed is None else _seed(seed)
 
     def mode(name: str, factor: float, shot_time: float) -> Mode:
-        simulator = Simulator(name, factor * gate_error, factor * readout_error, entropy)
+        simulator = Simulator(
+            PauliBackend(name, factor * gate_error, factor * readout_error, entropy)
+        )
         shot_time = _checks.positive(f"{name}_shot_time", shot_time)
         return Mode(simulator, noise=simulator.noise, shot_time=shot_time)
 
@@ -88,24 +87,26 @@ def _seed(seed: object) -> int:
     return int(seed)
 
 
-class Simulator(Backend):
+class Simulator(BackendExecutor):
     """The executor of one mode of `simulated_device`."""
 
-    _measures_mid_circuit = False
-
-    def __init__(self, mode: str, gate_error: float, readout_error: float, seed: Any) -> None:
-        self._mode = mode
-        self._gate_error = gate_error
-        self._readout_error = readout_error
-        self._seed = seed
+    _backend: "PauliBackend"
 
     def __repr__(self) -> str:
-        return f"<simulated {self._mode} mode, gate error {self._gate_error:g}>"
+        return f"<{self._backend.name}, gate error {self._backend.gate_error:g}>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_backend" not in state:  # release 0.1 had one object for both
+            arguments = (
+                state.pop(f"_{n}") for n in ("mode", "gate_error", "readout_error", "seed")
+            )
+            state["_device"] = PauliBackend(*arguments)
+        super().__setstate__(state)
 
     @additive
     def noise(self, circuit: Any) -> float:
         """Return the circuit's λ = n·p."""
-        return count_gates(circuit) * self._gate_error
+        return count_gates(circuit) * self._backend.gate_error
 
     def exact_values(self, circuit: Any, observable: Any) -> Floats:
         """Return an observable's noisy expectation value for every initial basis state.
@@ -130,18 +131,35 @@ class Simulator(Backend):
         for word, coefficient in terms.items():
             letters = dict(word)
             index = tuple("IXYZ".index(letters.get(label, "I")) for label in program.labels)
-            tensor[index] = coefficient * (1 - 2 * self._readout_error) ** len(word)
+            tensor[index] = coefficient * (1 - 2 * self._backend.readout_error) ** len(word)
         tensor = pauli.evolve(tensor, program.readout, 0.0, adjoint=True)
-        return pauli.diagonal(pauli.evolve(tensor, program.gates, self._gate_error, adjoint=True))
+        return pauli.diagonal(
+            pauli.evolve(tensor, program.gates, self._backend.gate_error, adjoint=True)
+        )
 
-    def _identity(self) -> str:
-        errors = f"gate error {self._gate_error:.12g}, readout error {self._readout_error:.12g}"
+
+class PauliBackend(Backend):
+    """Simulates one mode, and draws its shots."""
+
+    measures_mid_circuit = False
+
+    def __init__(self, mode: str, gate_error: float, readout_error: float, seed: Any) -> None:
+        self.name = f"simulated {mode} mode"
+        self.gate_error, self.readout_error = gate_error, readout_error
+        self._mode, self._seed = mode, seed
+
+    @property
+    def max_shots(self) -> None:
+        return None
+
+    def _description(self) -> str:
+        errors = f"gate error {self.gate_error:.12g}, readout error {self.readout_error:.12g}"
         return f"simulated_device, {errors}"
 
-    def _check(self, circuit: Any) -> None:
+    def check(self, circuit: Any) -> None:
         compile_circuit(circuit)
 
-    def _submit(
+    def submit(
         self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
     ) -> Submission:
         return LocalSubmission(self._simulate, circuits, shots, streams)
@@ -163,7 +181,7 @@ class Simulator(Backend):
                 "`circuit` measures nothing. Pass an observable, or measure its qubits."
             )
         state = pauli.evolve(self._state(program), program.readout, 0.0)
-        probabilities = pauli.probabilities(state, program.measured, self._readout_error)
+        probabilities = pauli.probabilities(state, program.measured, self.readout_error)
         seed = np.random.SeedSequence(self._seed, spawn_key=(int(self._mode != "logical"), *stream))
         drawn = np.random.default_rng(seed).multinomial(shots, probabilities)
         seen = np.flatnonzero(drawn)
@@ -174,6 +192,55 @@ class Simulator(Backend):
     def _state(self, program: Program) -> Floats:
         def evolved() -> Floats:
             start = pauli.zero_state(len(program.labels))
-            return pauli.evolve(start, program.gates, self._gate_error)
+            return pauli.evolve(start, program.gates, self.gate_error)
 
-        return _STATES.get((program.digest(), self._gate_error), evolved)
+        return _STATES.get((program.digest(), self.gate_error), evolved)
+
+
+@dataclass
+class _Slot:
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    array: Floats | None = None
+
+
+class ArrayCache:
+    """Computes each array once, on any threads, and keeps the latest within two limits."""
+
+    def __init__(self, max_bytes: int, max_items: int) -> None:
+        self._max_bytes = max_bytes
+        self._max_items = max_items
+        self.clear()
+
+    def clear(self) -> None:
+        """Start afresh, locks included, as a forked process must."""
+        self._lock = threading.Lock()
+        self._slots: OrderedDict[Hashable, _Slot] = OrderedDict()
+
+    def get(self, key: Hashable, compute: Callable[[], Floats]) -> Floats:
+        """Return the read-only array for `key`. Only threads that want the same key wait."""
+        with self._lock:
+            slot = self._slots.setdefault(key, _Slot())
+            self._slots.move_to_end(key)
+        with slot.lock:
+            if slot.array is None:
+                try:
+                    slot.array = compute()
+                    slot.array.flags.writeable = False
+                finally:
+                    self._trim()
+            return slot.array
+
+    def _trim(self) -> None:
+        with self._lock:
+            while len(self._slots) > self._max_items or self._bytes() > self._max_bytes:
+                self._slots.popitem(last=False)
+
+    def _bytes(self) -> int:
+        return sum(slot.array.nbytes for slot in self._slots.values() if slot.array is not None)
+
+
+# One cache for the process, so that a worker keeps its states from job to job although each job
+# brings its own copy of the device, and devices that differ only in their seed share them.
+_STATES = ArrayCache(max_bytes=2**29, max_items=256)
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_STATES.clear)

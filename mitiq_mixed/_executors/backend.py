@@ -1,19 +1,26 @@
-"""What a run may ask of our own executors, beyond what it can ask of any function."""
+"""What a run may ask of a device that we drive ourselves, beyond what it can ask of any function.
+
+There is one subclass of `Backend` for each kind of device, in its SDK's folder. With its fixed seed
+a simulator would draw the same numbers for every job, or at least in every worker and resumed run,
+and repeated shots would pass for new ones. So each job names a random stream of its own.
+"""
 
 import copy
+import re
 import secrets
+import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from mitiq import MeasurementResult
 
-from mitiq_mixed import _checks
+from mitiq_mixed._circuits.fingerprint import digest
 from mitiq_mixed._circuits.readout import Bitstrings
-from mitiq_mixed._circuits.warn import warn
-from mitiq_mixed._limits import MAX_BITSTRING_SHOTS
+from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS
 
 DEFAULT_SHOTS = 1000
 """The shots of a circuit when neither the caller nor the factory chooses them."""
@@ -23,6 +30,17 @@ Stream = tuple[int, ...]
 
 Replies = Iterator[tuple[int, Bitstrings | Exception]]
 """Places in a provider's job, each with its circuit's bits or the reason why it failed."""
+
+DEFAULT_OPTIONS = "; default options"
+"""Ends the identity of a provider's device whose options are all as they come."""
+
+_HARMLESS = re.compile(
+    r"shots|seed|memory|time_?out|wait|poll|retr(y|ies)|verbose|log_|tags?$|job_name|session"
+    r"|token|credential|api_key|password|client|noise_model"
+)
+"""Options that leave the noise alone wherever they occur. A noise model is named on its own."""
+
+_SETTING = threading.RLock()
 
 
 def submission_name() -> str:
@@ -66,139 +84,139 @@ class LocalSubmission(Submission):
         return self._work(*self._arguments)
 
 
-class Backend(ABC):
-    """An executor that takes many circuits at once, each with its own shots, and counts outcomes.
+@dataclass(frozen=True)
+class Specification:
+    """What a device states of its noise and its speed. None stands for what it does not state.
 
     Attributes:
-        _max_shots: The most shots of one circuit in one job, if there is a limit.
-        _min_shots: The fewest.
-        _independent_shots: False if the shots of a job share something, such as a few twirls.
-        _has_queue: Whether a job waits at a provider once it is submitted. If not, the work is
-            done when its results are read, and the call may be pickled and sent to a pool.
-        _measures_mid_circuit: Whether a qubit can be used after it was measured, if known.
-        _seed: The user's seed, if it is a seeded simulator.
+        gate_errors: What `GateNoise` takes, or a function that returns a circuit's noise.
+        durations: A function that returns a circuit's seconds, or a table like that of `GateNoise`
+            if the gates run one after another.
+        between_shots: The seconds of readout, reset and waiting.
     """
 
-    _max_shots: int | None = None
-    _min_shots: int | None = None
-    _independent_shots: bool = True
-    _has_queue: bool = False
-    _measures_mid_circuit: bool | None = None
+    gate_errors: Any = None
+    durations: Any = None
+    between_shots: float = 0.0
+
+
+class LaidOut(NamedTuple):
+    """A circuit in a device's gates, and the label at which each of its former labels ends."""
+
+    circuit: Any
+    labels: Mapping[int, int]
+
+
+class Backend(ABC):
+    """A device or simulator that takes many circuits, each with its own shots, and counts outcomes.
+
+    Attributes:
+        name: What to call it.
+        has_queue: Whether a job waits at a provider once it is submitted. If not, the work is
+            done when its results are read, and the call may be pickled and sent to a pool.
+        measures_mid_circuit: Whether a qubit can be used after it was measured, if known.
+        former_names: What else the checkpoints of release 0.1 may call it.
+        lays_out: Whether the choice of qubits and gates is left to us, as by `Mode.from_backend`.
+    """
+
+    name: str
+    has_queue: bool = False
+    measures_mid_circuit: bool | None = None
+    former_names: tuple[str, ...] = ()
+    lays_out: bool = False
     _seed: int | None = None
     _lineage: Stream = ()
     _streams_given: int = 0
 
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        backend = super().__new__(cls)
-        # Mitiq looks for an executor's return type on the object itself, not on its `__call__`.
-        backend.__annotations__ = {"return": MeasurementResult}
-        return backend
+    # These four may follow a sampler's options, which users often set after they have made it.
 
-    def __call__(self, circuit: Any, shots: int = DEFAULT_SHOTS) -> MeasurementResult:
-        """Run one measured circuit, as an ordinary Mitiq executor does.
+    @property
+    def seed(self) -> int | None:
+        """The user's seed, if it is a seeded simulator."""
+        return self._seed
 
-        Returns:
-            A bitstring for each shot, in random order, with `qubit_indices` as in `Counts`.
-        """
-        shots = _checks.whole("shots", shots)
-        if shots > MAX_BITSTRING_SHOTS:
-            raise ValueError(
-                f"`shots` must be at most {MAX_BITSTRING_SHOTS:,} in a direct call, which returns "
-                f"every bitstring, but is {shots:,}. Put the executor into a `Mode` for more."
-            )
-        self._check(circuit)
-        stream = self._new_stream()
-        bits = self._run(circuit, shots, stream)
-        bits = bits.on(sorted(set(bits.qubits)))
-        rows = np.random.default_rng(stream).permutation(bits.table.repeat(bits.repeats, axis=0))
-        return MeasurementResult(rows.tolist(), bits.qubits if bits.shots else None)
+    @property
+    def max_shots(self) -> int | None:
+        """The most shots of one circuit in one job, if there is a limit."""
+        return DEFAULT_BITSTRING_SHOTS
 
-    def _run(self, circuit: Any, shots: int, stream: Stream) -> Bitstrings:
-        """Run any number of shots of one circuit, outside a run and its log."""
-        count = -(-shots // (self._max_shots or shots))
-        sizes = [(shots + k) // count for k in reversed(range(count))]
-        streams = [stream, *((*stream, k) for k in range(1, count))]
-        bits, errors = None, []
-        for reply in self._replies(circuit, sizes, streams):
-            if isinstance(reply, Exception):
-                errors.append(reply)
-            else:
-                bits = reply if bits is None else _joined(bits, reply)
-        if bits is None:
-            raise errors[0]
-        if errors:
-            warn(f"Part of a circuit's shots failed, and only the rest are counted: {errors[0]!r}")
-        return bits
+    @property
+    def min_shots(self) -> int | None:
+        """The fewest, if there is a limit."""
+        return None
 
-    def _replies(
-        self, circuit: Any, sizes: Sequence[int], streams: Sequence[Stream]
-    ) -> Iterator[Bitstrings | Exception]:
-        """Run several jobs of one circuit. At a provider, all queue before any is waited for."""
-        waiting: list[Submission] = []
+    @property
+    def independent_shots(self) -> bool:
+        """False if the shots of a job share something, such as a few twirls."""
+        return True
 
-        def read_all() -> Iterator[Bitstrings | Exception]:
-            while waiting:
-                try:
-                    yield from (reply for _, reply in waiting[0].results())
-                except Exception as error:
-                    yield error
-                del waiting[0]
-
-        try:
-            for pack in self._pack(sizes):
-                own = [circuit] * len(pack), [sizes[k] for k in pack], [streams[k] for k in pack]
-                try:
-                    waiting.append(self._submit(*own, submission_name()))
-                except Exception as error:
-                    yield error
-                    break
-                if not self._has_queue:
-                    yield from read_all()
-            yield from read_all()
-        except KeyboardInterrupt:
-            for submission in waiting:
-                with suppress(Exception):  # whatever a provider raises, the other jobs come next
-                    submission.cancel()
-            raise
-
-    def _new_stream(self) -> Stream:
-        """Return a prefix for the streams of one run or direct call, different each time."""
+    def new_stream(self) -> Stream:
+        """Return a prefix for the streams of one run, different each time."""
         self._streams_given += 1
         return (*self._lineage, self._streams_given)
 
-    def _fork(self) -> Self:
+    def fork(self) -> Self:
         """Return a twin whose streams are its own, in whichever process and order it runs."""
         twin = copy.copy(self)
-        twin._lineage, twin._streams_given = self._new_stream(), 0
+        twin._lineage, twin._streams_given = self.new_stream(), 0
         return twin
 
-    @abstractmethod
-    def _identity(self) -> str:
-        """Name the back end and its noise model, whatever the process, seed and calibration."""
+    def specification(self) -> Specification:
+        """Read what the device states, which may take a call to its provider."""
+        return Specification()
 
-    def _translate(self, circuit: Any) -> Any:
+    def needs_layout(self, circuit: Any) -> bool:
+        """Whether we can compile a circuit for the device, and nobody has yet."""
+        return False
+
+    def choose_qubits(self, circuit: Any) -> Sequence[int]:
+        """Return a good qubit of the device for each of a circuit's to start on."""
+        raise NotImplementedError
+
+    def lay_out(self, circuit: Any, qubits: Sequence[int]) -> LaidOut:
+        """Compile a circuit for the device, with its own qubits starting on the chosen ones."""
+        raise NotImplementedError
+
+    def readout_errors(self, qubits: Iterable[int]) -> dict[int, float]:
+        """Return the chance that a qubit is misread, for those of which the device states it."""
+        return {}
+
+    def identity(self) -> str:
+        """Name the device and all that sets its noise, whatever the process, seed and calibration.
+
+        An option counts unless it is known to be harmless. Those that release 0.1 did not look at
+        follow a semicolon, so that its checkpoints can be told from later ones.
+        """
+        options = [
+            f"{name}={value if isinstance(value, Real) else digest(value)[:8]}"
+            for name, value in sorted(self._changed_options().items())
+        ]
+        ending = f"; {', '.join(options)}" if options else DEFAULT_OPTIONS * self.has_queue
+        return self._description() + ending
+
+    def translate(self, circuit: Any) -> Any:
         """Return a circuit as it will reach the device: the same object, if nothing changes."""
         return circuit
 
     @abstractmethod
-    def _check(self, circuit: Any) -> None:
+    def check(self, circuit: Any) -> None:
         """Raise if the device cannot run this measured circuit. It spends nothing."""
 
-    def _pack(self, shots: Sequence[int]) -> list[list[int]]:
+    def pack(self, shots: Sequence[int]) -> list[list[int]]:
         """Given each circuit's shots, return which of them share a job at the provider."""
         return [[index] for index in range(len(shots))]
 
     @abstractmethod
-    def _submit(
+    def submit(
         self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
     ) -> Submission:
         """Send one pack of measured circuits, under a new `submission_name`.
 
         A seeded simulator mixes the streams into its seed. If this raises, the job may have
-        reached the provider all the same, and `_retrieve` can look for it by its name.
+        reached the provider all the same, and `retrieve` can look for it by its name.
         """
 
-    def _retrieve(
+    def retrieve(
         self, provider_id: str | None, name: str, circuits: Mapping[int, Any]
     ) -> Submission | None:
         """Find a job that was submitted before, by its id or else by its name.
@@ -214,7 +232,66 @@ class Backend(ABC):
         """
         return None
 
+    @abstractmethod
+    def _description(self) -> str:
+        """Name the device, and its noise model if it is a simulator."""
 
-def _joined(first: Bitstrings, second: Bitstrings) -> Bitstrings:
-    table = np.concatenate([first.table, second.table])
-    return Bitstrings(table, np.concatenate([first.repeats, second.repeats]), first.qubits).merged()
+    def _changed_options(self) -> dict[str, Any]:
+        """Return the options that are not at their defaults, and that the description omits."""
+        return {}
+
+
+class HoldsBackend:
+    """An executor that stands for a `Backend`. A run drives that, and never calls the executor."""
+
+    _backend: Backend
+
+    def _fork(self) -> Self:
+        """Return the same executor on a fork of its back end."""
+        twin = copy.copy(self)
+        twin._backend = self._backend.fork()
+        return twin
+
+
+def backend_of(executor: object) -> Backend | None:
+    """Return an executor's back end, if it is one of our own."""
+    return executor._backend if isinstance(executor, HoldsBackend) else None
+
+
+def changed(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that may matter and differ from their defaults, or else from None."""
+    return {
+        name: value
+        for name, value in options.items()
+        if not _HARMLESS.search(name) and digest(value) != digest(defaults.get(name))
+    }
+
+
+def job_seed(seed: int, streams: Iterable[Stream]) -> int:
+    """Mix the streams of one job into the user's seed. Every simulator takes 31 bits."""
+    key = [number for stream in streams for number in (len(stream), *stream)]
+    return int(np.random.SeedSequence(seed % 2**64, spawn_key=key).generate_state(1)[0]) >> 1
+
+
+def as_subclass_of(sampler: Any, rebuilt: Any) -> Any:
+    """Return a sampler that was built anew, with whatever the user's subclass adds to it."""
+    twin = copy.copy(sampler)
+    vars(twin).update(vars(rebuilt))
+    return twin
+
+
+@contextmanager
+def options_set(options: Any, **values: Any) -> Iterator[None]:
+    """Change public options for one job, while no other thread does, and then put them back."""
+    if not values:
+        yield
+        return
+    with _SETTING:
+        before = {name: getattr(options, name) for name in values}
+        try:
+            for name, value in values.items():
+                setattr(options, name, value)
+            yield
+        finally:
+            for name, value in before.items():
+                setattr(options, name, value)

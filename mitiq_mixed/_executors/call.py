@@ -12,10 +12,11 @@ from mitiq_mixed._executors.backend import (
     Backend,
     Stream,
     Submission,
+    backend_of,
+    job_seed,
     submission_name,
 )
 from mitiq_mixed._executors.outcome import Reader, SignatureMismatch
-from mitiq_mixed._executors.seeds import job_seed
 from mitiq_mixed._records import Outcome
 
 Reply = Outcome | SignatureMismatch | Exception
@@ -58,11 +59,11 @@ class Call:
 
     def submit(self, name: str) -> Submission:
         """Hand the requests to one of our own executors, as one job of its provider."""
-        backend: Backend = self.executor
-        return backend._submit(
+        backend: Backend = self.executor._backend
+        return backend.submit(
             [request.circuit for request in self.requests],
             [
-                request.shots or max(DEFAULT_SHOTS, backend._min_shots or 1)
+                request.shots or max(DEFAULT_SHOTS, backend.min_shots or 1)
                 for request in self.requests
             ],
             [request.stream for request in self.requests],
@@ -70,7 +71,7 @@ class Call:
         )
 
     def _results(self) -> Iterator[tuple[int, object]]:
-        if isinstance(self.executor, Backend):
+        if backend_of(self.executor):
             yield from self.submit(submission_name()).results()
             return
         circuits = [request.circuit for request in self.requests]
@@ -108,9 +109,9 @@ class Call:
 
 def new_twirl_seed(backend: Backend | None, stream: Stream) -> int:
     """Follow a seeded simulator, or else NumPy's global state, which `np.random.seed` repeats."""
-    if backend is None or backend._seed is None:
+    if backend is None or backend.seed is None:
         return int(np.random.randint(2**31))  # noqa: NPY002
-    return job_seed(backend._seed, [stream, ()])  # the empty stream sets it apart from any job's
+    return job_seed(backend.seed, [stream, ()])  # the empty stream sets it apart from any job's
 
 
 def reply_to(reader: Reader, result: object) -> Reply:

@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 import mitiq
 
 from mitiq_mixed import _checks
-from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._executors.backend import Backend, backend_of
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._executors.signature import ExecutorSignature, signature_of
 
@@ -44,15 +44,17 @@ class ModeSpec:
         if not (callable(self.executor) or isinstance(self.executor, mitiq.Executor)):
             raise TypeError(
                 f"`executor` must be callable, but is {self.executor!r}. Pass a function of a "
-                "circuit; wrap a sampler in `backends.CirqExecutor` or `backends.QiskitExecutor`."
+                "circuit; wrap a sampler in `backends.CirqExecutor` or `backends.QiskitExecutor`, "
+                "or give it to `Mode.from_backend`."
             )
-        for name in ("noise", "shot_time"):
-            if not callable(getattr(self, name)):
-                self._check(name, _checks.positive)
+        if not callable(self.noise):
+            self._check("noise", _checks.positive)
         for name in ("noise_offset", "noise_uncertainty", "offset_uncertainty"):
             self._check(name, _not_negative)
         for name in ("shot_overhead", "job_overhead"):
             self._check(name, _not_negative)
+        if not callable(self.shot_time):
+            self._check("shot_time", _not_negative if self.shot_overhead else _checks.positive)
         self._check("shot_variance", _not_negative, optional=True)
         self._check("shots_per_call", _checks.whole, optional=True)
         self._check("max_shots_per_job", _checks.whole, optional=True)
@@ -95,8 +97,8 @@ class ModeSpec:
 
     @property
     def _backend(self) -> Backend | None:
-        """That executor, if it is one of our own."""
-        return self._device if isinstance(self._device, Backend) else None
+        """That executor's back end, if it is one of our own."""
+        return backend_of(self._device)
 
     @property
     def _signature(self) -> ExecutorSignature:
@@ -113,12 +115,12 @@ class ModeSpec:
     @property
     def _largest_job(self) -> int | None:
         """The most shots in one job, as far as the user or the device has said."""
-        device = self._backend._max_shots if self._backend else None
+        device = self._backend.max_shots if self._backend else None
         limits = (self.shots_per_call, self.max_shots_per_job, device)
         return min(filter(None, limits), default=None)
 
     @property
     def _smallest_job(self) -> int:
         """The fewest shots in one job, likewise."""
-        device = self._backend._min_shots if self._backend else None
+        device = self._backend.min_shots if self._backend else None
         return max(self.min_shots_per_job or 1, device or 1)

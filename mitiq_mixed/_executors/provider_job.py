@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mitiq_mixed._circuits.readout import Bitstrings
-from mitiq_mixed._executors.backend import Replies, Submission
+from mitiq_mixed._circuits.sdk import comes_from
+from mitiq_mixed._executors.backend import Replies, Specification, Submission
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS, MAX_CIRCUITS_PER_JOB
 
 
@@ -41,6 +42,41 @@ def packed(
     return jobs
 
 
+def ionq_specification(fidelity: Mapping[str, Any], timing: Mapping[str, float]) -> Specification:
+    """Read a calibration of IonQ's, which has the same form in every SDK."""
+    fidelities = {name.lower(): figures for name, figures in fidelity.items()}
+    seconds = {name.lower(): time for name, time in timing.items()}
+    errors = {
+        width: 1 - typical
+        for width in (1, 2)
+        if (figures := fidelities.get(f"{width}q"))
+        and (typical := figures.get("mean", figures.get("median")))
+    }
+    durations = {width: seconds[f"{width}q"] for width in (1, 2) if seconds.get(f"{width}q")}
+    return Specification(
+        errors if len(errors) == 2 else None,
+        durations if len(durations) == 2 else None,
+        seconds.get("readout", 0.0) + seconds.get("reset", 0.0),
+    )
+
+
+def is_not_found(error: BaseException | None) -> bool:
+    """Whether an error, or one behind it, is a provider's answer that it has no such thing."""
+    if error is None:
+        return False
+    response = getattr(error, "response", None)
+    if isinstance(response, Mapping):  # as in botocore
+        status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+    else:
+        status = getattr(error, "status_code", getattr(response, "status_code", None))
+    is_googles = comes_from(error, "google", "NotFound")
+    return status in (404, 410) or is_googles or is_not_found(error.__cause__)
+
+
+class _NoResult(RuntimeError):
+    """Stands for the None that some SDKs return in place of a result."""
+
+
 class ProviderJob(Submission):
     """An SDK's own job object, whose circuits all come back at once.
 
@@ -65,12 +101,11 @@ class ProviderJob(Submission):
         if self._replies is None:
             try:
                 result = self._result()
+                if result is None:
+                    raise _NoResult("The provider returned no result.")
             except Exception as error:
                 if not self._is_final(error):
-                    error.add_note(f"The job {self.id or '(no id)'} may still be running.")
                     raise
-                if self.id:
-                    error.add_note(f"The job {self.id} has failed or was cancelled.")
                 self._replies = dict.fromkeys(self._readouts, error)
             else:
                 self._replies = {place: self._reply(result, place) for place in self._readouts}
@@ -89,10 +124,27 @@ class ProviderJob(Submission):
             raise too_late
 
     def _is_final(self, error: Exception) -> bool:
+        """Whether waiting again is of no use, given what it raised. The error gets a note."""
         try:
-            return self._has_failed(error)
+            has_failed = self._has_failed(error)
+            has_finished = not has_failed and self._has_ended()
         except Exception:  # the provider is still out of reach
-            return False
+            has_failed = has_finished = False
+        is_gone = has_finished and (isinstance(error, _NoResult) or is_not_found(error))
+        if has_failed:
+            fate = "has failed or was cancelled."
+        elif is_gone:
+            fate = (
+                "has finished, but its result is gone. A resumed run sends its circuits again, and "
+                "its time comes on top of the budget."
+            )
+        else:
+            fate = (
+                "has finished, but could not be read." if has_finished else "may still be running."
+            )
+        if self.id or not has_failed:
+            error.add_note(f"The job {self.id or '(no id)'} {fate}")
+        return has_failed or is_gone
 
     def _reply(self, result: Any, place: int) -> Bitstrings | Exception:
         try:
@@ -102,7 +154,7 @@ class ProviderJob(Submission):
 
     @abstractmethod
     def _result(self) -> Any:
-        """Wait for the SDK's result."""
+        """Wait for the SDK's result, which is None if it has none."""
 
     @abstractmethod
     def _bits(self, result: Any, place: int) -> Bitstrings: ...

@@ -9,7 +9,7 @@ from typing import Any
 
 import mitiq
 
-from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._executors.backend import backend_of
 from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._records import Kind
 
@@ -51,8 +51,8 @@ class ExecutorSignature:
 
 def signature_of(executor: Any) -> ExecutorSignature:
     """Inspect an executor without calling it."""
-    if isinstance(executor, Backend):
-        pools_shots = not executor._independent_shots
+    if backend := backend_of(executor):
+        pools_shots = not backend.independent_shots
         return ExecutorSignature(takes_shots=True, kind="counts", pools_shots=pools_shots)
     resamples = _mitigates_readout(executor)
     if isinstance(executor, mitiq.Executor):

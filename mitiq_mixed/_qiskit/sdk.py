@@ -27,6 +27,11 @@ class QiskitSdk(Sdk):
     pulses = staticmethod(codes.pulses)
     entangling_part = staticmethod(codes.entangling_part)
 
+    def backend(self, device: object) -> Any:
+        from mitiq_mixed._qiskit.providers import backend_for
+
+        return backend_for(device)
+
     def is_circuit(self, value: object) -> bool:
         return isinstance(value, QuantumCircuit)
 

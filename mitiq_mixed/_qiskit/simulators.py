@@ -1,18 +1,22 @@
-"""Telling Qiskit's simulators from devices, and keeping them from repeating their shots.
+"""Telling Qiskit's simulators from devices and from each other, and giving each job a seed.
 
 In each function either `backend` or `sampler` may be None.
 """
 
 import copy
+import hashlib
+from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.quantum_info import Kraus, Pauli, SuperOp, average_gate_fidelity
 
 from mitiq_mixed._circuits.sdk import comes_from, is_method_of
-from mitiq_mixed._executors.seeds import as_subclass_of
+from mitiq_mixed._executors.backend import as_subclass_of
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS
 
 _AER, _IBM = "qiskit_aer", "qiskit_ibm_runtime"
@@ -20,11 +24,19 @@ _AER, _IBM = "qiskit_aer", "qiskit_ibm_runtime"
 _AER_SEED_STEP = 2113
 """Aer seeds each circuit of a job this far above the last, and each noisy shot one further."""
 
+_AER_APPROXIMATIONS = ("matrix_product_state_", "extended_stabilizer_")
+
 _MAX_STATEVECTOR_QUBITS = 32
 """A state of this width takes 64 GB."""
 
 _SEED_OPTIONS = ("seed_simulator", "sampler_seed", "seed")
 """What back ends call their seed."""
+
+_DIGITS = 10
+"""Decimals kept of a probability or a matrix, so that another machine's rounding does not count."""
+
+_UNORDERED = ("errors", "operations", "gate_qubits")
+"""The lists in Aer's description of a noise model whose order means nothing."""
 
 
 def is_local(backend: Any, sampler: Any) -> bool:
@@ -130,5 +142,106 @@ def check_for_statevector(circuit: Any) -> None:
         )
 
 
+def noise_model_of(backend: Any, run_options: Mapping[str, Any]) -> Any:
+    """Return the noise model that a simulator was given, or its name, or None."""
+    own = getattr(getattr(backend, "options", None), "noise_model", None)
+    return run_options.get("noise_model", own)
+
+
+def without_tuning(backend: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out Aer's options for speed. Only those of its approximate methods change a result."""
+    return {
+        name: value
+        for name, value in options.items()
+        if not _runs_on_aer(backend) or name.startswith(_AER_APPROXIMATIONS)
+    }
+
+
+def gate_errors(model: Any) -> dict[Any, float] | None:
+    """Return the average infidelity of each gate in Aer's noise model, as a `Target` states it."""
+    errors: dict[Any, float] = {
+        (name, tuple(place)) if place else name: _infidelity(error)
+        for error in model.to_dict()["errors"]
+        if error["type"] == "qerror"
+        for name in set(error["operations"]) - {"measure", "reset"}
+        for place in error.get("gate_qubits", [()])
+    }
+    return {1: 0.0, 2: 0.0, 3: 0.0} | errors if errors else None
+
+
+def readout_errors(model: Any, qubits: Iterable[int]) -> dict[int, float]:
+    """Return the chance that Aer's noise model misreads each qubit, averaged over 0 and 1."""
+    errors = {
+        tuple(place): 1 - np.trace(error["probabilities"]) / len(error["probabilities"])
+        for error in model.to_dict()["errors"]
+        if error["type"] == "roerror"
+        for place in error.get("gate_qubits", [()])
+    }
+    stated = {qubit: errors.get((qubit,), errors.get(())) for qubit in qubits}
+    return {qubit: float(error) for qubit, error in stated.items() if error}
+
+
+def noise_of(backend: Any, run_options: Mapping[str, Any], *, from_target: bool) -> str:
+    """Return a hash of the noise that a back end simulates, or "" if it simulates none.
+
+    Args:
+        backend: A back end, or None.
+        run_options: The options that come with each job. They outrank the back end's own.
+        from_target: Whether a fake device's stated errors count. A real one's change daily.
+    """
+    if is_fake_device(backend):  # it makes its noise model from its target, in its first job
+        return short_hash(_stated_errors(backend.target)) if from_target else ""
+    model = noise_model_of(backend, run_options)
+    if hasattr(model, "to_dict"):
+        return "" if model.is_ideal() else short_hash(model.to_dict())
+    return model if isinstance(model, str) else ""
+
+
+def short_hash(description: Any) -> str:
+    """Hash nested lists, mappings, arrays and numbers."""
+    return hashlib.sha256(_text(description).encode()).hexdigest()[:16]
+
+
 def _runs_on_aer(backend: Any) -> bool:
     return comes_from(backend, _AER) or is_fake_device(backend)
+
+
+def _infidelity(error: Mapping[str, Any]) -> float:
+    """Work it out from Aer's description of an error: circuits, each with its probability."""
+    circuits, gates = error["instructions"], get_standard_gate_name_mapping()
+    width = 1 + max(qubit for steps in circuits for step in steps for qubit in step["qubits"])
+    fidelity = 0.0
+    for probability, steps in zip(error["probabilities"], circuits, strict=True):
+        channel = SuperOp(np.eye(4**width))
+        for step in steps:
+            name, params = step["name"], step.get("params", [])
+            if name in ("kraus", "unitary", "pauli"):
+                part = Pauli(params[0]) if name == "pauli" else Kraus(list(params))
+            else:
+                part = gates[name].base_class(*params)
+            channel = channel.compose(SuperOp(part), step["qubits"])
+        fidelity += probability * average_gate_fidelity(channel)
+    return max(1 - fidelity, 0.0)
+
+
+def _stated_errors(target: Any) -> list[str]:
+    gates = [
+        f"{name} {qubits} {stated.error} {stated.duration}"
+        for name, placed in target.items()
+        for qubits, stated in placed.items()
+        if stated is not None
+    ]
+    qubits = [f"{each.t1} {each.t2}" for each in target.qubit_properties or () if each]
+    return [*sorted(gates), *qubits]
+
+
+def _text(value: Any, ordered: bool = True) -> str:
+    if isinstance(value, Mapping):
+        keys = sorted(value.keys() - {"id"})  # each of Aer's errors has a random id
+        return "{" + ",".join(f"{k}:{_text(value[k], k not in _UNORDERED)}" for k in keys) + "}"
+    if isinstance(value, list | tuple):
+        items = [_text(item) for item in value]
+        return "[" + ",".join(items if ordered else sorted(items)) + "]"
+    if isinstance(value, np.ndarray):
+        return (np.round(value, _DIGITS) + 0.0).astype("<c16").tobytes().hex()  # + 0.0 undoes -0.0
+    return str(round(float(value), _DIGITS) + 0.0 if isinstance(value, float) else value)

@@ -20,6 +20,9 @@ ENCODED = "mitiq_mixed.encoded"
 _IBM_MAX_RZZ = math.pi / 2 + 1e-10
 """IBM calibrates `rzz` from 0 to π/2, and allows this much rounding."""
 
+_DEAD = {"measure": 0.5}
+"""A qubit that is misread this often tells nothing. A dead gate is marked by an error of 1."""
+
 _BASIC_SIMULATOR_QUBITS = 24
 """The width of `BasicSimulator` in the releases of Qiskit that do not show it."""
 
@@ -64,6 +67,11 @@ class Translator:
             raise ValueError("`circuit` measures nothing. Pass an observable, or measure qubits.")
         if self._drops_idle_qubits and circuit.num_qubits > self._width:
             self._check_width(len(_light_cone(circuit)), "qubits in use")
+        if dead := self._dead_in(native):
+            warn(
+                f"`circuit` uses what {self._name} marks as out of service: {', '.join(dead)}. Put "
+                "it on other qubits, or give it untranspiled to a `Mode.from_backend`."
+            )
         if was_routed and ENCODED not in circuit.metadata:
             warn(
                 f"`circuit` had to be routed for {self._name} after it was folded, so the noise "
@@ -74,6 +82,40 @@ class Translator:
     def translate(self, circuit: Any) -> Any:
         """Return a circuit in the device's gates: the same object, if it is in them already."""
         return self._translated(circuit)[0]
+
+    def within_bounds(self, native: Any) -> Any:
+        """Return a transpiled circuit with the angles of its `rzz` gates as IBM takes them."""
+        if (
+            "rzz" in self._bounded
+            and "rzz" in native.count_ops()
+            and find_spec("qiskit_ibm_runtime")
+        ):
+            from qiskit_ibm_runtime.transpiler.passes import FoldRzzAngle
+
+            folded = FoldRzzAngle()(native)
+            native = native.copy_empty_like()  # which keeps its layout
+            native.global_phase = 0
+            native.compose(folded, inplace=True)
+        return native
+
+    def suits(self, circuit: Any) -> bool:
+        """Whether a circuit has only gates that the device has there, and that work."""
+        return self._foreign_gate(circuit) is None and not self._dead_in(circuit)
+
+    @cached_property
+    def dead(self) -> frozenset[tuple[str, tuple[int, ...]]]:
+        """The instructions that the device marks as out of service, each with its qubits."""
+        return frozenset(
+            (name, qubits)
+            for name, placed in (self._target or {}).items()
+            for qubits, stated in placed.items()
+            if qubits and (getattr(stated, "error", 0) or 0) >= _DEAD.get(name, 1)
+        )
+
+    def _dead_in(self, native: Any) -> list[str]:
+        used = {(step.name, step.qubits) for step in native.data} if self.dead else ()
+        placed = {(name, tuple(native.find_bit(q).index for q in qubits)) for name, qubits in used}
+        return [f"{name} on qubits {list(qubits)}" for name, qubits in sorted(placed & self.dead)]
 
     def _translated(self, circuit: Any) -> tuple[Any, bool]:
         """Return the translation, and whether it needed swaps."""
@@ -90,10 +132,7 @@ class Translator:
             return circuit, False
         native = self._transpiled(circuit)
         was_routed = bool(native.layout and native.layout.final_layout)
-        if "rzz" in self._bounded and find_spec("qiskit_ibm_runtime"):
-            from qiskit_ibm_runtime.transpiler.passes import FoldRzzAngle
-
-            native = FoldRzzAngle()(native)
+        native = self.within_bounds(native)
         if self._bounded and (gate := self._foreign_gate(native)):
             raise ValueError(f"{self._name} cannot run `circuit`: it does not allow {gate}.")
         return native, was_routed
@@ -134,12 +173,12 @@ class Translator:
 
     def _transpiled(self, circuit: Any) -> Any:
         try:
-            return transpile(circuit, target=self._gates, optimization_level=0, seed_transpiler=0)
+            return transpile(circuit, target=self.gates, optimization_level=0, seed_transpiler=0)
         except QiskitError as error:
             raise ValueError(f"{self._name} cannot run `circuit`: {error}") from None
 
     @cached_property
-    def _gates(self) -> Any:
+    def gates(self) -> Any:
         """The target without the limits that are checked here, which would stop the transpiler."""
         target = self._target
         if not (self._bounded or self._drops_idle_qubits):

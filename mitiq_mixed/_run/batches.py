@@ -40,7 +40,7 @@ def batches(run: Run, side_by_side: bool) -> Iterator[Batch]:
 def has_queue(run: Run, mode: str) -> bool:
     """Whether a mode's jobs wait at a provider, where they have ids."""
     backend = run.mode(mode)._backend
-    return backend is not None and backend._has_queue
+    return backend is not None and backend.has_queue
 
 
 def call_for(run: Run, batch: Batch) -> Call:
@@ -58,7 +58,7 @@ def call_for(run: Run, batch: Batch) -> Call:
 def _of_mode(run: Run, name: str, jobs: Batch) -> Iterator[Batch]:
     signature = run.signatures[name]
     if backend := run.mode(name)._backend:
-        for places in backend._pack([job.shots or DEFAULT_SHOTS for job in jobs]):
+        for places in backend.pack([job.shots or DEFAULT_SHOTS for job in jobs]):
             yield [jobs[place] for place in places]
     elif not signature.batched:
         yield from ([job] for job in jobs)

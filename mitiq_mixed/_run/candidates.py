@@ -14,7 +14,7 @@ from mitiq.zne.inference import ExtrapolationWarning
 from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._executors.backend import backend_of
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._gate_noise import GateNoise
@@ -205,4 +205,4 @@ class UnfoldedPoint(CandidatePoints):
 
 def translation_of(mode: ModeSpec) -> Callable[[Any], Any] | None:
     """Return what turns a circuit into the one that reaches the device, if we are to do that."""
-    return mode.executor._translate if isinstance(mode.executor, Backend) else None
+    return backend.translate if (backend := backend_of(mode.executor)) else None

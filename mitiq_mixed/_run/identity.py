@@ -11,6 +11,7 @@ from functools import cached_property
 
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._executors.backend import DEFAULT_OPTIONS
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._executors.signature import name_of
 from mitiq_mixed._records import Basis, CircuitShots, Device, Round
@@ -91,14 +92,19 @@ class Identity:
     def modes(self, stored: Mapping[str, Device]) -> dict[str, str]:
         """Return our name for each of the stored modes that is one of ours.
 
-        A label is all that counts. The modes without one go by their names, noise and back ends,
-        and stand or fall together.
+        A label of the user's is all that counts, and one of ours goes with its back end. The modes
+        without one go by their names, noise and back ends, and stand or fall together.
         """
         ours = self.devices
         by_label = {device.label: name for name, device in ours.items() if device.label}
         found = {name: by_label[d.label] for name, d in stored.items() if d.label in by_label}
+        found = {
+            old: new
+            for old, new in found.items()
+            if not self._is_named_by_us(new) or self._has_backend(stored[old], new)
+        }
         unlabelled = [name for name, device in stored.items() if device.label is None]
-        if all(name in ours and _same_device(stored[name], ours[name]) for name in unlabelled):
+        if all(name in ours and self._is_same(stored[name], name) for name in unlabelled):
             found |= {name: name for name in unlabelled if name not in found.values()}
         return found
 
@@ -133,7 +139,8 @@ class Identity:
         return {
             f"{_executor(old)}; now {_executor(new)}"
             for old, new in pairs
-            if (old.executor, old.backend) != (new.executor, new.backend)
+            if old.executor != new.executor
+            or old.backend not in (new.backend, new.backend.removesuffix(DEFAULT_OPTIONS))
         }
 
     def differences(self, record: Round) -> set[str]:
@@ -141,17 +148,37 @@ class Identity:
         found, reasons = self.modes(record.devices), set()
         for name, old in record.devices.items():
             new = self.devices.get(name)
-            if new is None or name in found or (old.label and new.label):
+            if new is None or name in found or (old.label and new.label not in (None, old.label)):
                 continue
-            if old.backend != new.backend:
+            if not self._has_backend(old, name):
                 reasons.add(
                     f"from other executors ({name}: {_executor(old)}; now {_executor(new)})"
                 )
-            elif not _same_device(old, new):
+            elif not self._is_same(old, name):
                 reasons.add(f"under other noise values ({name}: {_noise(old)}; now {_noise(new)})")
             elif old.label:
                 reasons.add(f"under a label ({name}: {old.label!r}; now none)")
         return reasons
+
+    def _is_named_by_us(self, name: str) -> bool:
+        """Whether a mode's label is the device's name, as `Mode.from_backend` has read it."""
+        mode = self._candidates.modes[name]
+        backend = mode._backend
+        return backend is not None and backend.lays_out and backend.name in (mode.label or "")
+
+    def _is_same(self, stored: Device, name: str) -> bool:
+        ours = self.devices[name]
+        has_noise = (stored.noise, stored.offset) == (ours.noise, ours.offset)
+        return has_noise and self._has_backend(stored, name)
+
+    def _has_backend(self, stored: Device, name: str) -> bool:
+        """Whether a stored mode may have run on the back end of ours.
+
+        Release 0.1 did not record every option. Its shots are used, and `changes` tells of that.
+        """
+        ours, backend = self.devices[name].backend, self._candidates.modes[name]._backend
+        former = backend.former_names if backend else ()
+        return stored.backend in (ours, ours.partition("; ")[0], *former)
 
     def _is_our_fold(self, record: Round, order: CircuitShots, mode: str) -> bool:
         if order.fold == self.fold(mode, order.scale, order.repeat):
@@ -167,10 +194,6 @@ class Identity:
         mode = self._candidates.modes[name]
         code = mode.executor.identity() if isinstance(mode.executor, EncodedExecutor) else ""
         return "".join(f" + {step}" for step in (code, "twirl" * mode.twirl) if step)
-
-
-def _same_device(one: Device, other: Device) -> bool:
-    return (one.noise, one.offset, one.backend) == (other.noise, other.offset, other.backend)
 
 
 def _executor(device: Device) -> str:

@@ -47,7 +47,7 @@ class Preflight:
         for basis in bases if mode._backend or circuits.name else ():
             circuit, _ = self._circuit.build_at(name, scale, repeat, basis, 0, Reader("", None))
             if mode._backend:
-                mode._backend._check(circuit)
+                mode._backend.check(circuit)
         self._folds.add((name, scale, repeat))
 
 
@@ -55,6 +55,6 @@ def _each_pauli_once(bases: Iterable[Basis | None]) -> Iterator[Basis | None]:
     """Yield the bases that measure some qubit in a Pauli that none before them does."""
     seen: set[tuple[int, str]] = set()
     for basis in bases:
-        if basis is None or not seen.issuperset(basis):
+        if not basis or not seen.issuperset(basis):
             seen.update(basis or ())
             yield basis

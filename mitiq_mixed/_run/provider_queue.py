@@ -17,6 +17,11 @@ from mitiq_mixed._run.run import Run
 _LOOK_AHEAD = 16
 """Jobs whose status is asked before waiting for the oldest. Each question is a network call."""
 
+_WAY_PAST = (
+    "Try again, or hand in its outcomes through `factory.by_hand`. To give it up and pay for it "
+    "again, delete the lines with its id from the checkpoint, and run the script anew."
+)
+
 
 @dataclass(frozen=True)
 class Queued:
@@ -90,6 +95,7 @@ class ProviderQueue:
         except Exception as error:
             del self.waiting[queued.name]
             error.add_note("A resumed run waits for that job, and does not submit it again.")
+            error.add_note(_WAY_PAST)
             raise
         self._forget(queued)
 
@@ -113,15 +119,13 @@ class ProviderQueue:
         try:
             if submission is None and (backend := run.mode(mode)._backend):
                 circuits = {place: circuit for place, (circuit, _) in built.items()}
-                submission = backend._retrieve(sent.provider_id, name, circuits)
+                submission = backend.retrieve(sent.provider_id, name, circuits)
             elif submission is None and sent.provider_id is not None:
                 raise ValueError("This mode's executor has no way to fetch a job.")
         except Exception as error:
             raise RuntimeError(
                 f"The {mode} job {sent.provider_id or name} was submitted earlier and cannot be "
-                f"fetched, so nothing more was submitted. {error} Try again, or hand in its "
-                f"outcomes through `factory.by_hand`. To give it up and pay for it again, delete "
-                "the lines with its id from the checkpoint."
+                f"fetched, so nothing more was submitted. {error} {_WAY_PAST}"
             ) from error
         if submission is not None:
             run.submissions[name] = submission

@@ -236,7 +236,7 @@ class Run:
     def _new_stream(self, name: str) -> Stream:
         backend = self.mode(name)._backend
         # Two modes may hold simulators with the same seed.
-        return (*backend._new_stream(), list(self.signatures).index(name)) if backend else ()
+        return (*backend.new_stream(), list(self.signatures).index(name)) if backend else ()
 
     def _twirl_seed(self, circuit: CircuitRun) -> int:
         """Return the seed of a circuit's next round, or 0 if no mode twirls."""
@@ -256,7 +256,7 @@ class Run:
             fingerprint = circuit.candidates.circuits.fingerprint()
             if circuit.identity is None:
                 task, modes = circuit.task, circuit.candidates.modes.items()
-                backends = backends or {n: m._backend._identity() for n, m in modes if m._backend}
+                backends = backends or {n: m._backend.identity() for n, m in modes if m._backend}
                 circuit.identity = Identity(
                     task.candidates, task.measurement, earlier[fingerprint], backends
                 )

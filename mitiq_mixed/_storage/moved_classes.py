@@ -4,6 +4,7 @@ import importlib
 import sys
 from functools import partial
 from types import ModuleType
+from typing import Any
 
 _MOVED = {
     "_cirq.encoding.CirqConverter": "_cirq.sdk.CirqSdk",
@@ -14,6 +15,15 @@ _MOVED = {
     "_codes.forecast.Forecast": "_codes.fitted.CodeForecast",
     "_codes.gates.Gate": "_circuits.gates.Gate",
     "_qiskit.encoding.QiskitConverter": "_qiskit.sdk.QiskitSdk",
+    "_cirq.devices.SamplerDevice": "_cirq.backends.CirqSampler",
+    "_cirq.executor.CirqExecutor": "backends.CirqExecutor",
+    "_cirq.google.Processor": "_cirq.providers.GoogleProcessor",
+    "_cirq.ionq.Target": "_cirq.providers.CirqIonQ",
+    "_qiskit.devices.BackendDevice": "_qiskit.backends.QiskitBackend",
+    "_qiskit.devices.SamplerDevice": "_qiskit.backends.QiskitSampler",
+    "_qiskit.executor.QiskitExecutor": "backends.QiskitExecutor",
+    "_qiskit.ibm.IBMSampler": "_qiskit.providers.IBMSampler",
+    "_qiskit.ionq.IonQBackend": "_qiskit.providers.QiskitIonQ",
     "_dual_executor.DualExecutor": "_multi_executor.DualExecutor",
 }
 """Each class's place in a release, and its place now. The old module must no longer exist."""
@@ -24,6 +34,18 @@ def answer_to_old_paths() -> None:
     for module in {old.rpartition(".")[0] for old in _MOVED}:
         stand_in = sys.modules[f"mitiq_mixed.{module}"] = ModuleType(f"mitiq_mixed.{module}")
         vars(stand_in)["__getattr__"] = partial(_find, module)
+
+
+def executor_state(old: dict[str, Any]) -> dict[str, Any]:
+    """Convert a pickled executor of release 0.1, which held some of its back end's attributes."""
+    backend = old["_device"]
+    held = vars(backend) | old
+    held.setdefault("name", type(held.get("_sampler")).__name__)
+    renamed = {"_found_seed": "_seed", "_fetch": "fetch", "_noise": "noise"}
+    for name in ("name", "_seed", "_lineage", "_streams_given", *renamed):
+        if name in held:
+            setattr(backend, renamed.get(name, name), held[name])
+    return {"_backend": backend}
 
 
 def _find(module: str, name: str) -> object:

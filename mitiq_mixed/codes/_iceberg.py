@@ -12,7 +12,7 @@ from mitiq_mixed._circuits.readout import Bitstrings, Register
 from mitiq_mixed._codes.encoder import NEEDS_BITS, ResultReader, unitary_part
 from mitiq_mixed._codes.fitted import UNDETECTED, FittedCode, refused
 from mitiq_mixed._codes.iceberg import decode
-from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._executors.backend import backend_of
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._limits import MAX_SYNDROME_ROUNDS
 from mitiq_mixed._mode import Mode
@@ -85,7 +85,7 @@ def _check(physical: Mode, rounds: int | None) -> None:
         raise ValueError(f"The physical `executor` returns {what}. {NEEDS_BITS}")
     if rounds and rounds > MAX_SYNDROME_ROUNDS:
         raise ValueError(f"`rounds` must be at most {MAX_SYNDROME_ROUNDS:,}, but is {rounds:,}.")
-    if rounds and physical._backend and physical._backend._measures_mid_circuit is False:
+    if rounds and physical._backend and physical._backend.measures_mid_circuit is False:
         raise ValueError(
             f"`rounds={rounds}` asks for mid-circuit measurements, which {physical.executor!r} "
             "cannot make. Give `rounds=0`, which checks preparation and readout alone."
@@ -156,8 +156,8 @@ class IcebergExecutor(EncodedExecutor):
         encoder = self._for_fold(scaled).encoder
         circuit, reader = self.encode(scaled, (), register, None)
         try:
-            if isinstance(self.device, Backend):
-                self.device._check(circuit)
+            if backend := backend_of(self.device):
+                backend.check(circuit)
         except ValueError as error:
             raise refused(error, encoder, reader.rounds) from None
 

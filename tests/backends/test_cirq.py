@@ -13,6 +13,7 @@ from sdks import both_modes, mitigate, paulis
 
 from mitiq_mixed import MixedRichardsonFactory
 from mitiq_mixed._cirq.simulators import reseeded
+from mitiq_mixed._run.direct import sample
 from mitiq_mixed.backends import CirqExecutor
 
 A, B = cirq.LineQubit.range(2)
@@ -167,7 +168,7 @@ def test_a_seed_that_cannot_be_set_is_warned_about():
 
 def test_every_measurement_has_a_column():
     circuit = cirq.Circuit(cirq.M(B, key="k"), cirq.X(B), cirq.M(B, key="k"), cirq.M(A, B, key="m"))
-    bits = CirqExecutor(cirq.Simulator(seed=1))._run(circuit, 5, (1,))
+    bits = sample(CirqExecutor(cirq.Simulator(seed=1)), circuit, 5)
     assert (bits.qubits, bits.table.tolist()) == ((1, 1, 0, 1), [[0, 1, 0, 1]])
 
 

@@ -35,8 +35,8 @@ def test_a_job_gets_our_tag_beside_the_users_and_the_sampler_stays_as_it_was():
 def test_in_local_mode_no_circuit_repeats_the_shots_of_another():
     sampler = SamplerV2(AerSimulator(), options={"simulator": {"seed_simulator": 1}})
     executor = QiskitExecutor(sampler)
-    assert not executor._has_queue
-    assert executor._pack([50, 50]) == [[0], [1]]
+    assert not executor._backend.has_queue
+    assert executor._backend.pack([50, 50]) == [[0], [1]]
     first, second = (executor(coins(), shots=50).get_counts() for _ in range(2))
     assert second != first == QiskitExecutor(sampler)(coins(), shots=50).get_counts()
     assert sampler.options.simulator.seed_simulator == 1
@@ -54,13 +54,13 @@ def test_in_local_mode_no_circuit_repeats_the_shots_of_another():
 def test_twirling_makes_shots_dependent_and_sets_the_smallest_job(twirling):
     sampler = SamplerV2(AerSimulator(seed_simulator=1))
     executor = QiskitExecutor(sampler)
-    plain = executor._identity()
-    assert (executor._independent_shots, executor._min_shots) == (True, None)
+    plain = executor._backend.identity()
+    assert (executor._backend.independent_shots, executor._backend.min_shots) == (True, None)
     sampler.options.twirling = twirling
-    assert not executor._independent_shots
-    assert executor._identity() != plain
-    assert executor(coins(), shots=1).shots == executor._min_shots
-    assert (executor._max_shots == 35) == (len(twirling) == 3)
+    assert not executor._backend.independent_shots
+    assert executor._backend.identity() != plain
+    assert executor(coins(), shots=1).shots == executor._backend.min_shots
+    assert (executor._backend.max_shots == 35) == (len(twirling) == 3)
 
 
 @pytest.mark.parametrize("angle", [-0.3, 2.0, -2.5, 7.0, math.pi / 2])
@@ -71,7 +71,7 @@ def test_angles_are_brought_within_the_bounds_of_fractional_gates(gate, angle):
     backend.target.add_instruction(RZZGate(Parameter("θ")), pairs, angle_bounds=[(0, math.pi / 2)])
     circuit = QuantumCircuit(2)
     getattr(circuit, gate)(angle, 0, 1)
-    native = QiskitExecutor(backend)._translate(circuit)
+    native = QiskitExecutor(backend)._backend.translate(circuit)
     assert Operator(native).equiv(circuit)
     assert set(native.count_ops()) <= set(backend.target.operation_names)
     angles = [step.params[0] for step in native.data if step.name == "rzz"]

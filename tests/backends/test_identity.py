@@ -64,7 +64,7 @@ def simulators(seed):
 
 
 def test_simulators_are_told_apart_by_their_noise_alike_in_every_process():
-    identities = [executor._identity() for executor in simulators(seed=1)]
+    identities = [executor._backend.identity() for executor in simulators(seed=1)]
     assert len(set(identities)) == len(identities)
     environment = {**os.environ, "PYTHONHASHSEED": "1"}
     elsewhere = subprocess.check_output([sys.executable, __file__], env=environment, text=True)
@@ -73,9 +73,9 @@ def test_simulators_are_told_apart_by_their_noise_alike_in_every_process():
 
 def test_a_fake_device_is_the_same_after_its_first_job():
     executor = QiskitExecutor(GenericBackendV2(2, seed=1))
-    before = executor._identity()
+    before = executor._backend.identity()
     executor(QuantumCircuit(1).measure_all(inplace=False), shots=1)
-    assert executor._identity() == before
+    assert executor._backend.identity() == before
 
 
 @pytest.mark.filterwarnings("ignore:Transpiler default")
@@ -96,7 +96,7 @@ def test_a_real_device_is_the_same_after_its_recalibration():
         samplers = [google_sampler(Cloud(), f"day {day}")]
         samplers += [ionq_sampler(Cloud(), target) for target in ("qpu", "simulator")]
         executors = [*map(QiskitExecutor, backends), *map(CirqExecutor, samplers)]
-        return [executor._identity() for executor in executors]
+        return [executor._backend.identity() for executor in executors]
 
     identities = devices(day=1)
     assert len(set(identities)) == len(identities)
@@ -104,4 +104,4 @@ def test_a_real_device_is_the_same_after_its_recalibration():
 
 
 if __name__ == "__main__":
-    print(*(executor._identity() for executor in simulators(seed=2)), sep="\n")
+    print(*(executor._backend.identity() for executor in simulators(seed=2)), sep="\n")

@@ -60,7 +60,13 @@ def script(folder):
 class Moments:
     """Counts the lines that run where jobs are sent, logged and read, and dies at one of them."""
 
-    WATCHED = ("provider_queue.py", "checkpoint.py", "provider_job.py", "ionq.py", "test_kill.py")
+    WATCHED = (
+        "provider_queue.py",
+        "checkpoint.py",
+        "provider_job.py",
+        "providers.py",
+        "test_kill.py",
+    )
 
     def __init__(self, fatal=None):
         self.count, self.fatal = 0, fatal

@@ -68,7 +68,7 @@ def test_what_a_sampler_cannot_return_is_refused():
         QiskitExecutor(SamplerV2())(loose)
     reused = coins(2).compose(coins(2))
     with pytest.raises(ValueError, match="mid-circuit"):
-        QiskitExecutor(StatevectorSampler())._check(reused)
+        QiskitExecutor(StatevectorSampler())._backend.check(reused)
 
 
 def test_bad_input(monkeypatch):
@@ -79,5 +79,5 @@ def test_bad_input(monkeypatch):
     with pytest.raises(TypeError, match="use a CirqExecutor"):
         mitigate(cirq.Circuit(cirq.X(cirq.q(0))), QiskitExecutor(AerSimulator()), paulis(Z=1))
     monkeypatch.setitem(sys.modules, "qiskit", None)
-    with pytest.raises(ImportError, match=r"pip install 'mitiq-mixed\[qiskit\]'"):
+    with pytest.raises(ImportError, match="pip install qiskit"):
         QiskitExecutor(None)

@@ -20,8 +20,8 @@ def provider(request):
 
 
 def submit(executor, circuit, name="mitiq-a"):
-    executor._check(circuit)
-    return executor._submit([circuit], [20], [(1,)], name)
+    executor._backend.check(circuit)
+    return executor._backend.submit([circuit], [20], [(1,)], name)
 
 
 def assert_all_ones(submission):
@@ -49,7 +49,7 @@ def test_a_failed_or_cancelled_job_is_a_reply_also_after_a_restart(provider, sta
     submission = submit(connect(cloud), circuit)
     if state == "queued":
         submission.cancel()
-    again = connect(cloud)._retrieve(submission.id, "mitiq-a", {0: circuit})
+    again = connect(cloud)._backend.retrieve(submission.id, "mitiq-a", {0: circuit})
     for each in filter(None, (submission, again)):
         [(_, reply)] = each.results()
         assert isinstance(reply, Exception)

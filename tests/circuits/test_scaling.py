@@ -45,7 +45,7 @@ def backend():
 
 @pytest.mark.parametrize("folding", FOLDINGS)
 def test_a_sum_over_gates_is_priced_as_if_the_fold_were_built(folding, backend):
-    translate = QiskitExecutor(backend)._translate
+    translate = QiskitExecutor(backend)._backend.translate
     for circuit, noise, on in [(IN_CIRQ, RATES, None), (in_qiskit(), RATES, translate)]:
         circuits = ScaledCircuits(circuit, folding)
         for scale in (1, 2.2, 6.4, 9):
@@ -67,7 +67,7 @@ def test_only_our_own_sums_are_taken_to_be_linear():
 
 
 def test_a_function_gets_the_devices_gates_if_it_knows_them(backend):
-    translate = QiskitExecutor(backend)._translate
+    translate = QiskitExecutor(backend)._backend.translate
     for folding in (fold_global, lambda circuit, scale: circuit.compose(circuit).compose(circuit)):
         price = partial(ScaledCircuits(in_qiskit(), folding).evaluate, scale=3, translate=translate)
         assert price(lambda circuit: circuit.count_ops()["cz"]) == 3 * (6 + 1)
@@ -86,7 +86,7 @@ def test_a_table_of_the_users_own_gates_serves_a_gate_that_was_split():
 
 def test_a_partial_fold_has_the_scale_of_the_gates_that_it_is_translated_to(backend):
     translate, circuits = (
-        QiskitExecutor(backend)._translate,
+        QiskitExecutor(backend)._backend.translate,
         ScaledCircuits(in_qiskit(), fold_global),
     )
     pulses = GateNoise({"rz": 0, 1: 1, 2: 1})

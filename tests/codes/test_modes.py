@@ -40,7 +40,7 @@ def planned(device, circuit, scales=(1, 3, 5)):
 
 def rounds_sent(circuit, rounds, scales=(1, 3), has_queue=False, **options):
     logical = codes.iceberg(physical_mode(**options), rounds=rounds).logical
-    logical.executor.device._has_queue = has_queue
+    logical.executor.device._backend.has_queue = has_queue
     encoder = logical._for_circuit(circuit).executor._fitted.encoder
     return [encoder.rounds(scale) for scale in scales]
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from mitiq_mixed._device.cache import ArrayCache
+from mitiq_mixed._device.device import ArrayCache
 
 
 def computed_keys(cache, keys):

@@ -25,7 +25,9 @@ def device(**changes):
 
 
 def sample(mode, circuit, shots=1000, stream=(0,)):
-    bits = mode.executor._run(circuit, shots, stream)
+    [(_, bits)] = mode._backend.submit([circuit], [shots], [stream], "name").results()
+    if isinstance(bits, Exception):
+        raise bits
     strings = ("".join(map(str, row)) for row in bits.table)
     return Counts(dict(zip(strings, bits.repeats, strict=True)), bits.qubits)
 
@@ -165,12 +167,12 @@ def test_the_device_pickles_without_its_states():
 )
 def test_a_circuit_that_it_cannot_run_is_refused(operations, cause):
     with pytest.raises(ValueError, match=cause):
-        device().physical.executor._check(cirq.Circuit(operations))
+        device().physical.executor._backend.check(cirq.Circuit(operations))
 
 
 def test_a_qiskit_circuit_is_refused():
     with pytest.raises(TypeError, match=r"QuantumCircuit.*QiskitExecutor"):
-        device().physical.executor._check(qiskit.QuantumCircuit(1))
+        device().physical.executor._backend.check(qiskit.QuantumCircuit(1))
 
 
 def test_measurements_are_needed_for_shots_and_refused_for_exact_values():

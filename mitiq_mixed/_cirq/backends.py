@@ -1,74 +1,103 @@
-"""Running circuits on any `cirq.Sampler`, whose calls return only when the work is done."""
+"""Running circuits on any `cirq.Sampler`."""
 
 import queue
 import threading
-from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import cirq
 import duet
 
 from mitiq_mixed._cirq import simulators
+from mitiq_mixed._cirq.front_end import check_bound, is_measurement
 from mitiq_mixed._cirq.results import MeasurementKeys
-from mitiq_mixed._executors.backend import LocalSubmission, Replies, Stream, Submission
+from mitiq_mixed._executors.backend import (
+    Backend,
+    LocalSubmission,
+    Replies,
+    Stream,
+    Submission,
+    job_seed,
+)
 from mitiq_mixed._executors.provider_job import packed
-from mitiq_mixed._executors.seeds import job_seed
 
 
-class Device(ABC):
-    """A sampler's limits, and how jobs get to it and back.
+class CirqBackend(Backend):
+    """What holds for all of Cirq's samplers.
 
     Attributes:
-        has_queue: Whether a job has a life of its own at a provider.
-        measures_mid_circuit: Whether a qubit can be used after it was measured, if known.
-        seed: The user's seed, if it is a seeded simulator.
+        noise: The noise model that is added to each circuit as it is sent, if any.
     """
 
-    has_queue = False
-    measures_mid_circuit: bool | None = None
-    seed: int | None = None
+    noise: Any = None
 
-    @abstractmethod
-    def identity(self) -> str:
-        """Name the device, and the noise model if it is a simulator."""
+    def _description(self) -> str:
+        return self._sampler_identity() + simulators.noise_name(self.noise)
 
-    @abstractmethod
     def check(self, circuit: Any) -> None:
+        if not isinstance(circuit, cirq.AbstractCircuit):
+            raise TypeError(
+                f"A CirqExecutor runs Cirq circuits, but `circuit` is a {type(circuit).__name__}. "
+                "Convert it, or use a QiskitExecutor for a Qiskit circuit."
+            )
+        check_bound(circuit)
+        if not any(map(is_measurement, circuit.all_operations())):
+            raise ValueError("`circuit` measures nothing. Pass an observable, or measure qubits.")
+        try:
+            self._validate(circuit)
+        except ValueError as error:
+            raise ValueError(f"The sampler's device cannot run `circuit`: {error}") from None
+
+    @abstractmethod
+    def _sampler_identity(self) -> str:
+        """Name the device, and its own noise model if it is a simulator."""
+
+    @abstractmethod
+    def _validate(self, circuit: Any) -> None:
         """Raise a ValueError if the device would refuse a circuit."""
 
-    def pack(self, shots: Sequence[int]) -> list[list[int]]:
-        """Return which circuits share a job."""
-        return packed(shots, max_circuits=1)
+    def _with_noise(self, circuit: Any) -> Any:
+        """Add noise, but none after the last measurement: Cirq would simulate every shot anew."""
+        if self.noise is None:
+            return circuit
+        moments = list(circuit.unfreeze(copy=False).with_noise(self.noise))
+        while moments and not cirq.is_measurement(moments[-1]):
+            moments.pop()
+        needed: set[Any] = set()
+        first = next(index for index, moment in enumerate(moments) if cirq.is_measurement(moment))
+        for index in reversed(range(first, len(moments))):
+            kept = [
+                op for op in moments[index] if cirq.is_measurement(op) or needed & set(op.qubits)
+            ]
+            needed.update(qubit for op in kept for qubit in op.qubits)
+            moments[index] = cirq.Moment(kept)
+        # The qubits are numbered by their place among all, so none may drop out.
+        noisy = cirq.Circuit(moments)
+        if dropped := circuit.all_qubits() - noisy.all_qubits():
+            noisy.insert(0, cirq.Moment(cirq.I.on_each(dropped)))
+        return noisy
 
-    @abstractmethod
-    def submit(
-        self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
-    ) -> Submission:
-        """Queue a job, and return it without waiting."""
 
-    def retrieve(
-        self, provider_id: str | None, name: str, circuits: Mapping[int, Any]
-    ) -> Submission | None:
-        """Return an earlier job, by its id or else by its name."""
-        return None
-
-
-class SamplerDevice(Device):
-    """A sampler that shows no jobs, such as a simulator."""
+class CirqSampler(CirqBackend):
+    """A sampler that shows no jobs, such as a simulator: a call returns when the work is done."""
 
     def __init__(self, sampler: Any) -> None:
         self._sampler = sampler
-        self.seed = simulators.seed_of(sampler)
+        self.name = type(sampler).__name__
+        self._seed = simulators.seed_of(sampler)
         self._takes_batches = _overrides(sampler, "run_batch", "run_batch_async")
         self._is_asynchronous = _overrides(sampler, "run_sweep_async")
         self.measures_mid_circuit = isinstance(sampler, cirq.SimulatorBase) or None
 
-    def identity(self) -> str:
+    def _sampler_identity(self) -> str:
         """Name the sampler and its noise model."""
         return simulators.identity_of(self._sampler)
 
-    def check(self, circuit: Any) -> None:
+    def _changed_options(self) -> dict[str, Any]:
+        return simulators.provider_arguments(self._sampler)
+
+    def _validate(self, circuit: Any) -> None:
         """Have the sampler's device validate a circuit. Some keep it private: go by its type."""
         shown = getattr(self._sampler, "device", None)
         held = (shown, *getattr(self._sampler, "__dict__", {}).values())
@@ -84,7 +113,8 @@ class SamplerDevice(Device):
         self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
     ) -> Submission:
         """Return the call, which is made when its results are read."""
-        return LocalSubmission(self._call, circuits, list(map(int, shots)), streams)
+        noisy = list(map(self._with_noise, circuits))
+        return LocalSubmission(self._call, noisy, list(map(int, shots)), streams)
 
     def _call(self, circuits: list[Any], shots: list[int], streams: Sequence[Stream]) -> Replies:
         seed = None if self.seed is None else job_seed(self.seed, streams)
