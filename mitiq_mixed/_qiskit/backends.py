@@ -147,7 +147,7 @@ class QiskitBackend(Backend):
     def _changed_options(self) -> dict[str, Any]:
         options = {**getattr(self._backend, "options", {}), **self._run_options()}
         # Despite its name, this is the documented way in which a back end states its defaults.
-        defaults = getattr(self._backend, "_default_options", dict)() or {}
+        defaults: Any = getattr(self._backend, "_default_options", dict)() or {}
         return changed(simulators.without_tuning(self._backend, options), defaults)
 
     @cached_property

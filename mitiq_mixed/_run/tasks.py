@@ -18,6 +18,8 @@ from mitiq_mixed._planning.rounds import Limits
 from mitiq_mixed._run.candidates import CandidatePoints, UnfoldedPoint
 from mitiq_mixed._run.circuit_run import Task
 from mitiq_mixed._run.experiment import Experiment
+from mitiq_mixed._run.layout import laid_out
+from mitiq_mixed._storage.checkpoint import Checkpoint
 
 ScaleNoise = Callable[[Any, float], Any]
 
@@ -41,6 +43,7 @@ def tasks_for(
     num_to_average: int,
     scales: Callable[[Mapping[str, ModeSpec], int], Mapping[str, Sequence[float]]],
     limits: Limits,
+    checkpoint: Checkpoint | None = None,
 ) -> list[Task]:
     """Return a task for each circuit, at the `scales` for its modes and its number of gates."""
     modes = device.modes
@@ -49,6 +52,7 @@ def tasks_for(
             f"`num_to_average` is {repeats:,}, above the limit of {MAX_REPEATS:,}. It counts "
             "random folds, not shots: a few are enough."
         )
+    given, experiment = experiment, laid_out(experiment, modes, checkpoint)
     candidates: list[CandidatePoints] = []
     for index, circuit in enumerate(experiment.circuits):
         with experiment.naming(index):
@@ -69,7 +73,9 @@ def tasks_for(
     numbers: dict[int, int] = {}
     return [
         Task(each, measurement, scale_noise, [numbers.setdefault(id(o), len(numbers)) for o in own])
-        for each, measurement, own in zip(candidates, measurements, observables, strict=True)
+        for each, measurement, own in zip(
+            candidates, measurements, given.observables or (), strict=True
+        )
     ]
 
 

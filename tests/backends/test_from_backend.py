@@ -1,0 +1,183 @@
+"""`Mode.from_backend` on Qiskit: what it reads, and where it puts a circuit."""
+
+import warnings
+
+import numpy as np
+import pytest
+from clouds import Cloud, ibm_backend
+from mitiq import zne
+from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit.circuit import Parameter
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import SparsePauliOp, Statevector
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
+from qiskit_ibm_runtime import SamplerV2
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_runs import bell
+
+from mitiq_mixed import Diagonal, MixedFactory, MixedPolyFactory, Mode
+from mitiq_mixed.backends import QiskitExecutor
+
+pytestmark = pytest.mark.filterwarnings("ignore::mitiq.zne.inference.ExtrapolationWarning")
+
+IN_SHOTS = {"shot_time": 0, "shot_overhead": 1}
+
+
+def line(shots=4000, **options):
+    return MixedPolyFactory([], [1, 3], order=1, shots=shots, **options)
+
+
+def sent(cloud):
+    return [circuit for job in cloud.jobs.values() for circuit in job.circuits]
+
+
+def pairs_of(circuit):
+    pairs = (step.qubits for step in circuit.data if step.name == "cx")
+    return [{circuit.find_bit(qubit).index for qubit in pair} for pair in pairs]
+
+
+def with_good_pair(cloud, pair):
+    """Return a noiseless device that states the errors of a line of five qubits."""
+    backend = ibm_backend(cloud)
+    for qubits, stated in backend.target["cx"].items():
+        stated.error = 0.001 if set(qubits) == pair else 0.2
+    return backend
+
+
+@pytest.mark.parametrize("wrap", [lambda b: b, SamplerV2, lambda b: BackendSamplerV2(backend=b)])
+def test_it_reads_what_the_device_states(wrap):
+    backend = FakeManilaV2()
+    mode, target, circuit = Mode.from_backend(wrap(backend)), backend.target, QuantumCircuit(5)
+    circuit.sx([0, 4])
+    circuit.cx(0, 1)
+    sx, far, cx = target["sx"][(0,)], target["sx"][(4,)], target["cx"][0, 1]
+    assert mode.noise(circuit) == pytest.approx(sx.error + far.error + cx.error)
+    assert mode.shot_time(circuit) == pytest.approx(sx.duration + cx.duration)
+    assert mode.shot_overhead == pytest.approx(250e-6 + target["measure"][(0,)].duration)
+    assert (mode.label, mode.max_shots_per_job, mode.correct_readout) == (
+        backend.name,
+        100_000,
+        True,
+    )
+    assert mode._backend.readout_errors([2, 9]) == {2: target["measure"][(2,)].error}
+
+
+def test_options_outrank_it_and_a_samplers_delay_counts():
+    sampler = SamplerV2(FakeManilaV2(), options={"execution": {"rep_delay": 1e-4}})
+    mode = Mode.from_backend(sampler, noise=0.3, label="mine", correct_readout=False)
+    assert (mode.noise, mode.label, mode.correct_readout) == (0.3, "mine", False)
+    assert mode.shot_overhead == pytest.approx(1e-4, rel=0.1)
+
+
+def test_aers_noise_model_gives_average_infidelities():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.04, 2), "cx")
+    model.add_quantum_error(amplitude_damping_error(0.19), "h", [0])
+    model.add_readout_error(ReadoutError([[0.98, 0.02], [0.06, 0.94]]), [1])
+    mode = Mode.from_backend(AerSimulator(noise_model=model), shot_time=1)
+    damping = 2 / 3 * (1 - (1 + 0.9) ** 2 / 4)
+    assert mode.noise(bell()) == pytest.approx(0.04 * 3 / 4 + damping)
+    assert mode._backend.readout_errors([0, 1]) == {1: pytest.approx(0.04)}
+
+
+def test_what_is_not_stated_is_asked_for_by_name():
+    for silent in (AerSimulator(), StatevectorSampler()):
+        with pytest.raises(ValueError, match=r"Give `noise`.*Give `shot_time`"):
+            Mode.from_backend(silent)
+    with pytest.raises(TypeError, match="a Cirq sampler or a Braket device"):
+        Mode.from_backend("ibm_fez")
+    with pytest.raises(ValueError, match="`shot_time` must be positive"):
+        Mode.from_backend(AerSimulator(), noise=1, shot_time=0)
+
+
+def test_a_budget_can_count_shots():
+    cloud, factory = Cloud(), MixedFactory(budget=3000)
+    mode = Mode.from_backend(ibm_backend(cloud), **IN_SHOTS)
+    zne.execute_with_zne(bell(), mode, SparsePauliOp("ZZ"), factory=factory)
+    assert 2700 < cloud.billed == factory.result.runtime <= 3000
+
+
+def triangle(angle):
+    """Return a circuit that needs a swap on a line."""
+    circuit = QuantumCircuit(3)
+    circuit.ry(angle, 0)
+    circuit.rx(0.6, 1)
+    circuit.cx([0, 1, 2], [1, 2, 0])
+    circuit.ry(0.4, 2)
+    return circuit
+
+
+@pytest.mark.filterwarnings("error:.*(routed|Transpiling)")
+def test_a_circuit_is_routed_before_it_is_folded_and_its_observables_follow():
+    cloud, angle, angles = Cloud(), Parameter("a"), [0.5, 2.5]
+    mode = Mode.from_backend(with_good_pair(cloud, {3, 4}), correct_readout=False)
+    paulis = [SparsePauliOp(label) for label in ("IIZ", "IZI", "ZII", "XIY")]
+    first_only = Diagonal(lambda bits: bits[:, 0] * (1 - bits[:, 1]), [1, 0])
+    result = line().sweep(triangle(angle), mode, [*paulis, first_only], params=np.c_[angles])
+    for row, value in enumerate(angles):
+        state = Statevector(triangle(value))
+        exact = [*map(state.expectation_value, paulis), state.probabilities([0, 1])[2]]
+        assert result.values[row] == pytest.approx(np.real(exact), abs=0.12)  # 5σ
+    assert {len(pairs_of(circuit)) for circuit in sent(cloud)} == {6, 18}
+    assert {qubit for each in sent(cloud) for pair in pairs_of(each) for qubit in pair} == {2, 3, 4}
+
+
+@pytest.mark.parametrize("pair", [{0, 1}, {3, 4}])
+def test_it_goes_to_the_good_qubits_and_keeps_its_entangling_gates(pair):
+    cloud, circuit = Cloud(), bell()
+    circuit.cx([0, 0], [1, 1])
+    line(10).run(circuit, Mode.from_backend(with_good_pair(cloud, pair)), SparsePauliOp("ZZ"))
+    folds = [pairs_of(each) for each in sent(cloud) if pairs_of(each)]
+    assert sorted(folds, key=len) == [[pair] * 3, [pair] * 9]
+
+
+@pytest.mark.parametrize("saved", [lambda c: c, lambda c: qasm2.loads(qasm2.dumps(c))])
+def test_a_transpiled_circuit_stays_where_it_is(saved):
+    cloud, circuit = Cloud(), QuantumCircuit(2)
+    circuit.x(0)
+    circuit.cx(0, 1)
+    backend = with_good_pair(cloud, {3, 4})
+    native = saved(transpile(circuit, backend, initial_layout=[1, 0], seed_transpiler=1))
+    assert line(10).run(native, Mode.from_backend(backend), SparsePauliOp("IIIIZ")).reduce() < -0.8
+    assert {frozenset(pair) for each in sent(cloud) for pair in pairs_of(each)} == {
+        frozenset({0, 1})
+    }
+
+
+def test_the_users_own_executor_goes_on_as_it_did():
+    cloud = Cloud()
+    executor = QiskitExecutor(with_good_pair(cloud, {3, 4}))
+    Mode.from_backend(executor)
+    line(10).run(bell(), Mode(executor, noise=1, shot_time=1), SparsePauliOp("ZZ"))
+    assert pairs_of(sent(cloud)[0]) == [{0, 1}]
+
+
+def with_dead(name, *places):
+    backend = GenericBackendV2(3, coupling_map=[[0, 1], [1, 0], [1, 2], [2, 1]], seed=1)
+    backend.set_options(seed_simulator=1)
+    for place in places:
+        backend.target[name][place].error = 1.0
+    return backend
+
+
+@pytest.mark.parametrize("dead", [("cx", (0, 1), (1, 0)), ("sx", (0,)), ("measure", (0,))])
+def test_what_is_dead_is_avoided_or_else_named(dead):
+    backend, observable = with_dead(*dead), SparsePauliOp("ZZ")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*out of service")
+        value = line().run(bell(), Mode.from_backend(backend), observable).reduce()
+        assert value == pytest.approx(1, abs=0.05)
+        with pytest.raises(UserWarning, match=rf"{dead[0]} on qubits \[0"):
+            line().run(bell(), Mode(QiskitExecutor(backend), noise=1, shot_time=1), observable)
+    if dead[0] != "measure":
+        with pytest.raises(ValueError, match="working qubits"):
+            line().run(triangle(1), Mode.from_backend(backend), SparsePauliOp("ZZZ"))
+
+
+def test_a_circuit_that_would_merge_to_nothing_keeps_its_gates():
+    circuit = QuantumCircuit(1)
+    circuit.x([0] * 4)
+    mode = Mode.from_backend(ibm_backend(Cloud()), correct_readout=False)
+    assert line(10).run(circuit, mode, SparsePauliOp("Z")).reduce() == pytest.approx(1)
