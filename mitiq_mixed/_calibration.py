@@ -22,9 +22,7 @@ from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.calibration.fit import Calibration
 from mitiq_mixed._model.fit import FitError
 from mitiq_mixed._multi_executor import MultiExecutor, as_device
-from mitiq_mixed._planning.calibration.planner import Probe
-from mitiq_mixed._planning.calibration.strategy import CalibrationStrategy
-from mitiq_mixed._planning.strategy import OneValue
+from mitiq_mixed._planning.calibration import CalibrationStrategy
 from mitiq_mixed._run.candidates import CandidatePoints, translation_of
 from mitiq_mixed._run.circuit_run import Task
 from mitiq_mixed._run.driver import Driver
@@ -124,8 +122,8 @@ def calibrate(
         (site.noise - modes[site.mode].noise_offset) / candidates.unfolded_noise[site.mode]
         for site in candidates.sites
     ]
-    probe = Probe(np.where(scale < copies, 0.0, depth), *levels)  # a bare readout has depth 0
-    strategy = OneValue(CalibrationStrategy(probe, max(circuits.gates // copies, 1), budget))
+    depths = np.where(scale < copies, 0.0, depth)  # a bare readout has depth 0
+    strategy = CalibrationStrategy(depths, *levels, max(circuits.gates // copies, 1), budget)
 
     try:
         task, method = Task(candidates, measurement, scale_noise), f"calibrate(budget={budget!r})"

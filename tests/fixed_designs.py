@@ -6,7 +6,9 @@ import numpy as np
 
 from mitiq_mixed._model.points import Data, ModeTable, Sites
 from mitiq_mixed._model.regression import weighting_in
-from mitiq_mixed._planning.state import CostModel, State
+from mitiq_mixed._planning.fixed import FixedStrategy
+from mitiq_mixed._planning.rounds import Limits
+from mitiq_mixed._planning.state import CircuitState, CostModel, SweepState
 
 PAPER_NOISE = (0.1, 1.0, 3.0)
 
@@ -41,6 +43,30 @@ def weights_of(model, sites, data):
 
 
 @dataclass
+class Given:
+    """The strategy of the factories with given points, made from their options for any state."""
+
+    model: object
+    budget: float | None = None
+    target_error: float | None = None
+    shots: tuple | None = None
+    allocation: str = "optimal"
+    max_logical_shots: int | None = None
+
+    def on(self, state):
+        models = [[self.model] * len(circuit.observables) for circuit in state.circuits]
+        limits = Limits(self.budget, self.target_error, self.max_logical_shots)
+        shots = self.shots and [self.shots] * len(models)
+        return FixedStrategy(models, limits, shots, self.allocation == "equal")
+
+    def forecast(self, state):
+        return self.on(state).forecast(state)[0]
+
+    def conclude(self, state):
+        return self.on(state).conclude(state)[0][0]
+
+
+@dataclass
 class Run:
     """A device whose shots are ±`unit` with the given means, and what has been bought from it."""
 
@@ -58,7 +84,7 @@ class Run:
         self.truth, self.spent, self.orders = np.array(self.truth), 0.0, []
 
     @property
-    def state(self):
+    def data(self):
         kept, exact = np.where(self.kept > 0, self.kept, np.nan), self.prices.exact
         mean = np.where(exact & (self.asked > 0), self.truth, 2 * self.ups / kept - 1)
         single = np.maximum((1 - mean**2) * kept / np.maximum(kept - 1, 1), 4 / (kept + 2))
@@ -68,8 +94,17 @@ class Run:
         acceptance = (self.kept + 0.5) / (self.asked + 0.5)
         spread = np.where(known, self.unit * np.sqrt(single / acceptance), 1.0)
         variance = np.where(exact, 0.0, self.unit**2 * single / kept)
-        data = Data(self.asked.copy(), self.unit * mean, variance, spread, known | exact)
-        return State(self.sites, self.prices, data, self.spent)
+        return Data(self.asked.copy(), self.unit * mean, variance, spread, known | exact)
+
+    @property
+    def state(self):
+        return self._state_with(self.data)
+
+    def _state_with(self, data):
+        rows = (data.mean[None], data.variance[None], data.spread[None], data.spread_known[None])
+        data = Data(data.asked, *rows)
+        circuit = CircuitState(self.sites, self.prices, data, np.array([0]), 1.0, self.spent)
+        return SweepState((circuit,), self.spent)
 
     def finish(self, strategy, observe=lambda data: None):
         """Place orders until there are none, checking each, and return the last state.
@@ -77,9 +112,8 @@ class Run:
         `observe` sees the data before each round, and may return fields to change in it.
         """
         while True:
-            state = self.state
-            state = replace(state, data=replace(state.data, **observe(state.data) or {}))
-            order = strategy.next_shots(state)
+            state = self._state_with(replace(self.data, **observe(self.data) or {}))
+            [order] = strategy.on(state).next_shots(state)
             if not order.any():
                 return state
             assert order.dtype == np.int64

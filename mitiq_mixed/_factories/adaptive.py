@@ -3,21 +3,17 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 from mitiq_mixed import _checks
 from mitiq_mixed._executors.mode import ModeSpec
-from mitiq_mixed._factories.base import BaseFactory, PathOption
+from mitiq_mixed._factories.base import BaseFactory, PathOption, means_of
 from mitiq_mixed._factories.combining import Calibration, combine, for_observable
 from mitiq_mixed._factories.inheriting import inheriting_classmethod
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._model.decay.model import DecayModel
-from mitiq_mixed._planning.adaptive.strategy import CANDIDATE_SCALES, AdaptiveStrategy
-from mitiq_mixed._planning.rounds import Limits
-from mitiq_mixed._planning.strategy import OneValue, SweepStrategy
-from mitiq_mixed._planning.sweep.strategy import AdaptiveSweep
+from mitiq_mixed._planning.adaptive import CANDIDATE_SCALES, AdaptiveStrategy
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.circuit_run import CircuitRun
@@ -138,19 +134,15 @@ class MixedFactory(BaseFactory):
             if self._only in (None, name)
         }
 
-    def _own_limits(self, circuit: CircuitRun) -> tuple[float | None, int | None]:
-        return self._targets[circuit.index] if self._targets else self._target_error, None
-
-    def _strategy(self, circuits: Sequence[CircuitRun], limits: Limits) -> SweepStrategy:
+    def _strategy(self, circuits: Sequence[CircuitRun]) -> AdaptiveStrategy:
         models = [
             [for_observable(self._decay, *ranges) for ranges in circuit.statistics.ranges]
+            if circuit.candidates.extrapolates
+            else means_of(circuit)
             for circuit in circuits
         ]
-        if sum(map(len, models)) == 1:
-            limits = replace(limits, target_error=self._own_limits(circuits[0])[0])
-            return OneValue(AdaptiveStrategy(models[0][0], limits))
         targets = self._targets and [self._targets[circuit.index] for circuit in circuits]
-        return AdaptiveSweep(models, limits, targets)
+        return AdaptiveStrategy(models, self._limits, targets)
 
 
 def _decay_model(asymptote: object, bounds: object) -> DecayModel:

@@ -6,7 +6,6 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, Self
 
 from mitiq.zne.scaling import fold_gates_at_random
@@ -16,8 +15,8 @@ from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.by_hand import ManualRun
 from mitiq_mixed._factories.protocol import ResultFactory
 from mitiq_mixed._factories.report import plan_of, points_of, results_of, sweep_result_of
-from mitiq_mixed._factories.unfolded import strategy_for
-from mitiq_mixed._model.fit import Fit, FitError
+from mitiq_mixed._model.fit import UNBOUNDED, Fit, FitError
+from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._plan import Plan
 from mitiq_mixed._planning.rounds import Limits
@@ -72,12 +71,12 @@ class BaseFactory(ResultFactory):
         """Return the scales at which each mode may run a circuit of so many gates."""
 
     @abstractmethod
-    def _strategy(self, circuits: Sequence[CircuitRun], limits: Limits) -> SweepStrategy:
-        """Return the strategy for the circuits to extrapolate, or refuse them."""
+    def _strategy(self, circuits: Sequence[CircuitRun]) -> SweepStrategy:
+        """Return the strategy for the circuits that need shots, or refuse them."""
 
-    def _own_limits(self, circuit: CircuitRun) -> tuple[float | None, int | None]:
-        """Return a circuit's `target_error`, and the given shots of its first site's mode."""
-        return self._target_error, None
+    @property
+    def _limits(self) -> Limits:
+        return Limits(self._budget, self._target_error, self._max_logical_shots)
 
     def _arguments(self) -> Mapping[str, object]:
         """Return the arguments of the subclass that bear on the result."""
@@ -306,12 +305,10 @@ class BaseFactory(ResultFactory):
         repeats: int,
         by_hand: bool = False,
     ) -> Run:
-        limits = Limits(self._budget, self._target_error, self._max_logical_shots)
         tasks = tasks_for(
-            experiment, as_device(executor), scale_noise, repeats, self._scales, limits
+            experiment, as_device(executor), scale_noise, repeats, self._scales, self._limits
         )
-        strategy = partial(strategy_for, self._strategy, self._own_limits, limits)
-        return Run(tasks, strategy, self._spending(), repr(self), by_hand, self._count_time)
+        return Run(tasks, self._strategy, self._spending(), repr(self), by_hand, self._count_time)
 
     def _count_time(self, time: float) -> None:
         self._total_runtime += time
@@ -346,3 +343,12 @@ class BaseFactory(ResultFactory):
         if isinstance(fit, FitError):
             raise fit
         return fit, findings.state.spent
+
+
+def means_of(circuit: CircuitRun) -> list[Mean]:
+    """Return a model for each observable of a circuit that is not extrapolated."""
+    mode = circuit.candidates.modes[circuit.candidates.sites[0].mode]
+    return [
+        Mean(bounds=bounds or UNBOUNDED, has_offset=mode.noise_offset > 0)
+        for _, bounds in circuit.statistics.ranges
+    ]

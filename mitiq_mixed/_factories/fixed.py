@@ -8,13 +8,11 @@ from typing import Any, Literal, Self
 
 from mitiq_mixed import _checks
 from mitiq_mixed._executors.mode import ModeSpec
-from mitiq_mixed._factories.base import BaseFactory, PathOption
+from mitiq_mixed._factories.base import BaseFactory, PathOption, means_of
 from mitiq_mixed._limits import MAX_POINTS
 from mitiq_mixed._model.exponential import ExpModel
 from mitiq_mixed._model.polynomial import PolyModel
-from mitiq_mixed._planning.fixed.strategy import FixedStrategy
-from mitiq_mixed._planning.rounds import Limits
-from mitiq_mixed._planning.strategy import SweepStrategy
+from mitiq_mixed._planning.fixed import FixedStrategy
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.progress import ProgressOption
@@ -114,22 +112,26 @@ class FixedFactory(BaseFactory):
                 )
         return self._given
 
-    def _own_limits(self, circuit: CircuitRun) -> tuple[float | None, int | None]:
-        modes = [name for name, scales in self._given.items() for _ in scales]
-        first = modes.index(circuit.candidates.sites[0].mode)
-        return self._target_error, self._shots[first] if self._shots else None
-
-    def _strategy(self, circuits: Sequence[CircuitRun], limits: Limits) -> SweepStrategy:
+    def _strategy(self, circuits: Sequence[CircuitRun]) -> FixedStrategy:
         for circuit in circuits:
             circuit.candidates.check_distinct()
-        return FixedStrategy(
-            self._fixed_model,
-            limits.budget,
-            limits.target_error,
-            self._shots,
-            self._allocation,
-            limits.max_logical_shots,
+        models = [
+            [self._fixed_model] * len(circuit.statistics.ranges)
+            if circuit.candidates.extrapolates
+            else means_of(circuit)
+            for circuit in circuits
+        ]
+        shots = (
+            [self._shots_of(circuit, self._shots) for circuit in circuits] if self._shots else None
         )
+        return FixedStrategy(models, self._limits, shots, equal=self._allocation == "equal")
+
+    def _shots_of(self, circuit: CircuitRun, shots: Sequence[int]) -> Sequence[int]:
+        """Return a circuit's given shots: if it is not extrapolated, its mode's first."""
+        if circuit.candidates.extrapolates:
+            return shots
+        modes = [name for name, scales in self._given.items() for _ in scales]
+        return [shots[modes.index(circuit.candidates.sites[0].mode)]]
 
 
 def _checked_scales(name: str, given: object) -> list[float]:

@@ -1,17 +1,20 @@
 """Whole shots for a linear estimator: the least variance for a time, or the reverse."""
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Self, TypeVar, cast
 
 import numpy as np
 from scipy.optimize import brentq
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
+from mitiq_mixed._limits import MAX_SHOTS
 from mitiq_mixed._planning.level_search import LevelSearch
-from mitiq_mixed._planning.state import CircuitState, CostModel, State
+from mitiq_mixed._planning.state import CostModel, SweepState
+
+Numbers = TypeVar("Numbers", Floats, Ints)
 
 _NEGLIGIBLE_VARIANCE = 0.02
 """A share of the variance that is not worth buying shots for: 1% of the error."""
@@ -42,15 +45,15 @@ class Allocator:
     max_logical_shots: int | None = None
 
     @classmethod
-    def of(cls, circuits: Sequence[State | CircuitState], max_logical_shots: int | None) -> Self:
-        """Return the allocator for the sites of all `circuits`, one circuit after another."""
+    def of(cls, state: SweepState, max_logical_shots: int | None) -> Self:
+        """Return the allocator for the sites of all circuits and probes."""
         columns = {
-            field.name: np.concatenate([getattr(c.prices, field.name) for c in circuits])
+            field.name: np.concatenate([getattr(part.prices, field.name) for part in state.parts])
             for field in fields(CostModel)
         }
         columns["minimum"] += -columns["minimum"] % columns["step"]
-        asked = np.concatenate([circuit.data.asked for circuit in circuits])
-        logical = np.concatenate([circuit.sites.logical for circuit in circuits])
+        asked = np.concatenate([part.asked for part in state.parts])
+        logical = np.concatenate([part.logical for part in state.parts])
         return cls(CostModel(**columns), asked, logical, max_logical_shots)
 
     @cached_property
@@ -197,3 +200,87 @@ class Allocator:
             return 0.0
         ample = (pull / (asked + least)).max() ** 2
         return float(brentq(excess, 0.0, ample, xtol=1e-3 * cost.min(), disp=False))
+
+
+@dataclass(frozen=True, kw_only=True)
+class EqualAllocator(Allocator):
+    """Brings all sites of a circuit that have shot noise to the same total.
+
+    A budget gives all circuits the same total too. A target gives each the total that it needs.
+
+    Attributes:
+        group: Each site's circuit, counted from 0 without gaps. A probe counts as a circuit.
+    """
+
+    group: Ints
+
+    def rounded(self, shots: Floats | Ints) -> Ints:
+        """Return the order that gives a circuit's sites what the neediest of them wants."""
+        return self._towards(self._totals(shots), shots)
+
+    def spend(self, importance: Floats, time: float) -> Ints:
+        """Return the largest order that costs `time` at most."""
+        return self.up_to(MAX_SHOTS - self.asked, time)
+
+    def reach(self, importance: Floats, variance: float) -> Ints:
+        """Return the cheapest order that leaves `variance`, or the largest under the cap."""
+        # The paper's optimum, with each circuit as one site.
+        of_circuit = np.sqrt(self._by_circuit(np.add, importance**2))
+        root_time = np.sqrt(self._by_circuit(np.add, self.bulk_cost))
+        level = of_circuit @ root_time / variance
+        totals = np.ceil(
+            np.minimum(level * of_circuit / np.where(root_time > 0, root_time, 1), MAX_SHOTS)
+        )
+        shots = totals[self.group] - self.asked
+        return self.up_to(np.maximum(shots, self.asked == 0), math.inf)
+
+    def in_proportion(self, shots: Floats | Ints, time: float) -> Ints:
+        """Return as much of `shots` as `time` allows."""
+        return self.up_to(shots, time)
+
+    def up_to(self, shots: Floats | Ints, time: float) -> Ints:
+        """Return `shots` made equal, with no total above the highest that the limits allow."""
+        totals = self._totals(shots)
+
+        def order(ceiling: int) -> Ints:
+            return self._towards(np.minimum(totals, ceiling), shots)
+
+        def is_too_high(ceiling: int) -> bool:
+            return not self.allows(order(ceiling), time)
+
+        highest = int(totals.max())  # often far too high, so find the power of 2 first
+        bits = bisect_left(range(highest.bit_length()), True, key=lambda n: is_too_high(2**n))
+        allowed = bisect_left(range(min(2**bits, highest) + 1), True, key=is_too_high)
+        return order(allowed - 1) if allowed else np.zeros_like(self.asked)
+
+    def _totals(self, shots: Floats | Ints) -> Ints:
+        """Return for each circuit the least total that can be ordered and holds `shots`."""
+        wanted = self._by_circuit(np.maximum, (self.asked + np.ceil(shots)) * (shots > 0))
+        totals = np.where(wanted > self._ahead, np.maximum(wanted, self._lowest), wanted)
+        return np.asarray(totals + -totals % self._step, dtype=np.int64)
+
+    def _towards(self, totals: Ints, shots: Floats | Ints) -> Ints:
+        """Return the order that reaches `totals`, and runs the exact sites among `shots`."""
+        costs, totals = self.costs, totals // self._step * self._step
+        # Short of a total that all can reach, sites may only catch up with those ahead.
+        totals = np.where(totals >= self._lowest, totals, np.minimum(totals, self._ahead))
+        order = totals[self.group] - self.asked
+        order = order // costs.step * costs.step * (order >= costs.minimum)
+        return np.where(costs.exact, costs.minimum * (self.asked == 0) * (shots > 0), order)
+
+    @cached_property
+    def _ahead(self) -> Ints:
+        return self._by_circuit(np.maximum, self.asked)
+
+    @cached_property
+    def _lowest(self) -> Ints:
+        return self._by_circuit(np.maximum, self.asked + self.costs.minimum)
+
+    @cached_property
+    def _step(self) -> Ints:
+        return self._by_circuit(np.lcm, self.costs.step, neutral=1)
+
+    def _by_circuit(self, combine: np.ufunc, values: Numbers, neutral: int = 0) -> Numbers:
+        """Combine `values` over each circuit's sites that have shot noise."""
+        starts = np.flatnonzero(np.diff(self.group, prepend=-1))
+        return cast(Numbers, combine.reduceat(np.where(self.costs.exact, neutral, values), starts))

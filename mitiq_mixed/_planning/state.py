@@ -4,7 +4,7 @@ A site is a place where a run may measure: one mode at one fold scale.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -60,17 +60,6 @@ Reprice = Callable[[Data, Ints], CostModel]
 
 
 @dataclass(frozen=True)
-class State:
-    """A run of one value between two rounds. `CircuitState` explains the attributes."""
-
-    sites: Sites
-    prices: CostModel
-    data: Data
-    spent: float
-    reprice: Reprice | None = None
-
-
-@dataclass(frozen=True)
 class CircuitState:
     """One circuit of a run between two rounds. Its observables share every order of shots.
 
@@ -96,13 +85,20 @@ class CircuitState:
     shot_sample: Floats | None = None
     reprice: Reprice | None = None
 
-    def value(self, row: int) -> State:
-        """Return the state of one observable, as if it were measured alone."""
-        return State(self.sites, self.prices, self.data.row(row), self.spent, self.reprice)
+    @property
+    def mode(self) -> Ints:
+        """Each site's mode."""
+        return self.sites.mode
 
-    def values(self) -> list[State]:
-        """Return the state of each observable."""
-        return [self.value(row) for row in range(len(self.observables))]
+    @property
+    def logical(self) -> Bools:
+        """Whether that is a logical mode."""
+        return self.sites.logical
+
+    @property
+    def asked(self) -> Ints:
+        """Each site's shots so far."""
+        return self.data.asked
 
 
 @dataclass(frozen=True)
@@ -133,15 +129,27 @@ class SweepState:
     spent: float
     probes: ProbeState | None = None
 
-    @classmethod
-    def of(cls, state: State) -> "SweepState":
-        """Return a run of one value as a sweep."""
-        data = state.data
-        rows = (data.mean[None], data.variance[None], data.spread[None], data.spread_known[None])
-        data = Data(data.asked, *rows, dof=data.dof)
-        only = CircuitState(state.sites, state.prices, data, np.array([0]), 1.0, state.spent)
-        return cls((replace(only, reprice=state.reprice),), state.spent)
+    @property
+    def parts(self) -> tuple[CircuitState | ProbeState, ...]:
+        """The circuits, and then the probes. A plan's arrays hold their sites in this order."""
+        return self.circuits if self.probes is None else (*self.circuits, self.probes)
 
-    def values(self) -> list[State]:
-        """Return the state of each value, circuit after circuit."""
-        return [value for circuit in self.circuits for value in circuit.values()]
+    def part_of_sites(self) -> Ints:
+        """Return the index of each site's part."""
+        return np.repeat(np.arange(len(self.parts)), [len(part.asked) for part in self.parts])
+
+    def split(self, order: Ints) -> list[Ints]:
+        """Return each part's share of an array over all sites."""
+        return np.split(order, np.cumsum([len(part.asked) for part in self.parts[:-1]], dtype=int))
+
+    def site_table(self) -> Ints:
+        """Return the sites that bear on each circuit: a row with its own, and then the probes.
+
+        Shorter rows are filled up with −1.
+        """
+        sites = self.split(np.arange(sum(len(part.asked) for part in self.parts)))
+        rows = [np.r_[own, *sites[len(self.circuits) :]] for own in sites[: len(self.circuits)]]
+        table = np.full((len(rows), max(map(len, rows))), -1)
+        for index, row in enumerate(rows):
+            table[index, : len(row)] = row
+        return table

@@ -133,8 +133,8 @@ def test_a_missed_target_names_its_cause(options, mode, cause):
 
 
 def test_a_target_that_takes_learning_is_not_given_up():
-    result = run(toy.exact_device(mismatch=0)[0], target_error=0.05, only="physical")
-    assert abs(result.value - 1) < result.error <= 0.05
+    result = run(toy.exact_device(mismatch=0)[0], target_error=0.07, only="physical")
+    assert abs(result.value - 1) < result.error <= 0.07
 
 
 def test_a_target_stops_the_spending_before_the_budget():

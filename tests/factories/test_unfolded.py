@@ -101,7 +101,8 @@ def test_step_0_is_left_out_of_the_code(flipped, twirl):
     ideal = Statevector(circuits[1]).expectation_value(observable).real
     assert result.values[0, 0] == (-1 if flipped else 1)
     assert result.values[1, 0] == pytest.approx(ideal, abs=4 * result.errors[1, 0])
-    assert [(point.mode, point.shots) for point in result[0, 0].points] == [("physical", 1000)]
+    assert [point.mode for point in result[0, 0].points] == ["physical"]
+    assert result.errors[0, 0] < result.errors[1, 0]
 
 
 def test_the_estimator_measures_it_too():

@@ -3,15 +3,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fixed_designs import PAPER_NOISE, Run, make_prices
+from fixed_designs import PAPER_NOISE, Given, Run, make_prices
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mitiq_mixed._model.exponential import ExpModel
 from mitiq_mixed._model.fit import FitError
 from mitiq_mixed._model.polynomial import PolyModel
-from mitiq_mixed._planning.fixed.strategy import FixedStrategy
-from mitiq_mixed._planning.state import SweepState
 
 RICHARDSON = PolyModel(None)
 TIMES = np.array([0.1, 0.001, 0.003])
@@ -22,35 +20,20 @@ COST = (IMPORTANCE @ np.sqrt(TIMES)) ** 2
 """Variance times time, at the paper's optimum."""
 
 
-class OneValueFixed(FixedStrategy):
-    """Takes the state of a single value."""
-
-    def next_shots(self, state):
-        if isinstance(state, SweepState):  # in a rehearsal
-            return super().next_shots(state)
-        return super().next_shots(SweepState.of(state))[0]
-
-    def forecast(self, state):
-        return super().forecast(SweepState.of(state))[0]
-
-    def conclude(self, state):
-        return super().conclude(SweepState.of(state))[0][0]
-
-
 def paper_run(prices=None, truth=TRUTH, **options):
     return Run(PAPER_NOISE, make_prices(TIMES, **{"minimum": 2} | (prices or {})), truth, **options)
 
 
 def test_without_limits_each_site_runs_once():
     run = paper_run({"minimum": [4, 1, 2]})
-    run.finish(OneValueFixed(RICHARDSON))
+    run.finish(Given(RICHARDSON))
     assert np.array_equal(run.orders, [[4, 1, 2]])
 
 
 def test_given_shots_are_topped_up():
     run = paper_run()
     for shots in [(10, 20, 30), (50, 20, 31)]:
-        state = run.finish(strategy := OneValueFixed(RICHARDSON, shots=shots))
+        state = run.finish(strategy := Given(RICHARDSON, shots=shots))
     assert np.array_equal(run.orders, [[10, 20, 30], [40, 0, 0]])
     assert "only 30 of 31 shots at physical scale 3" in strategy.conclude(state).warnings[-1]
 
@@ -67,13 +50,13 @@ def test_given_shots_are_topped_up():
 )
 def test_impossible_options(options, message):
     with pytest.raises(ValueError, match=message):
-        paper_run({"minimum": 10, "step": 5}).finish(OneValueFixed(RICHARDSON, **options))
+        paper_run({"minimum": 10, "step": 5}).finish(Given(RICHARDSON, **options))
 
 
 @pytest.mark.parametrize("allocation", ["optimal", "equal"])
 def test_the_smallest_budget_is_named_and_works(allocation):
     run = paper_run({"per_job": 1 / 3})
-    strategy = OneValueFixed(RICHARDSON, budget=1, allocation=allocation)
+    strategy = Given(RICHARDSON, budget=1, allocation=allocation)
     with pytest.raises(ValueError, match="`budget`") as error:
         run.finish(strategy)
     smallest = float(re.search(r"works is (\S+)\.$", str(error.value))[1])
@@ -85,7 +68,7 @@ def test_the_smallest_budget_is_named_and_works(allocation):
 def test_known_spreads_give_the_papers_allocation_in_one_round():
     for limit in ({"budget": 600}, {"target_error": np.sqrt(COST / 600)}):
         run = paper_run(stated=True)
-        run.finish(OneValueFixed(RICHARDSON, **limit))
+        run.finish(Given(RICHARDSON, **limit))
         (order,) = run.orders
         ideal = 600 * IMPORTANCE / np.sqrt(TIMES * COST)
         assert order == pytest.approx(ideal, rel=0.01)
@@ -94,7 +77,7 @@ def test_known_spreads_give_the_papers_allocation_in_one_round():
 @pytest.mark.parametrize(("per_job", "rounds"), [(0, 3), (10, 2), (100, 1)])
 def test_job_overhead_means_fewer_rounds(per_job, rounds):
     run = paper_run({"per_job": per_job})
-    run.finish(OneValueFixed(RICHARDSON, budget=600))
+    run.finish(Given(RICHARDSON, budget=600))
     assert len(run.orders) == rounds
     assert run.spent == pytest.approx(600, rel=1e-3)
 
@@ -102,10 +85,10 @@ def test_job_overhead_means_fewer_rounds(per_job, rounds):
 @pytest.mark.parametrize("unit", [1e-4, 1.0, 1e4])
 def test_a_pilot_finds_the_optimum_in_any_unit(unit):
     run = paper_run(unit=unit)
-    run.finish(OneValueFixed(RICHARDSON, budget=600))
+    run.finish(Given(RICHARDSON, budget=600))
     assert np.sum(IMPORTANCE**2 / run.asked) <= 1.01 * COST / 600
     run = paper_run(unit=unit)
-    strategy = OneValueFixed(RICHARDSON, target_error=unit * np.sqrt(COST / 600))
+    strategy = Given(RICHARDSON, target_error=unit * np.sqrt(COST / 600))
     assert strategy.conclude(run.finish(strategy)).std_error <= strategy.target_error
     assert run.spent == pytest.approx(600, rel=0.12)
 
@@ -116,7 +99,7 @@ def test_a_pilot_without_variance_does_not_starve_its_point():
     ideal = 1000 * importance[0] / (importance @ np.sqrt(times))
     for seed in range(30):
         run, seen = Run(PAPER_NOISE, make_prices(times, minimum=2), truth, seed), []
-        run.finish(OneValueFixed(RICHARDSON, budget=1000), seen.append)
+        run.finish(Given(RICHARDSON, budget=1000), seen.append)
         unlucky += seen[1].mean[0] == 1
         assert run.asked[0] > 0.7 * ideal
     assert unlucky > 10
@@ -125,7 +108,7 @@ def test_a_pilot_without_variance_does_not_starve_its_point():
 def test_least_squares_shots_converge_on_the_best_pair_of_points():
     noise, times = np.array([0.1, 1, 2, 3, 5]), np.array([0.1, 0.001, 0.002, 0.003, 0.005])
     run = Run(noise, make_prices(times, minimum=2), 0 * noise, stated=True)
-    strategy = OneValueFixed(PolyModel(1), budget=1000)
+    strategy = Given(PolyModel(1), budget=1000)
     # By Elfving's theorem, the best design for a line has two points.
     costs = [
         (noise[j] * times[i] ** 0.5 + noise[i] * times[j] ** 0.5) / (noise[j] - noise[i])
@@ -137,7 +120,7 @@ def test_least_squares_shots_converge_on_the_best_pair_of_points():
 def test_points_held_at_their_minimum_do_not_mislead_a_single_round():
     noise, times = np.array([0.1, 0.3, 1, 3]), np.array([0.64, 0.98, 0.002, 0.003])
     run = Run(noise, make_prices(times, minimum=2, per_job=30.0), 0 * noise)
-    run.finish(OneValueFixed(PolyModel(1), budget=510))
+    run.finish(Given(PolyModel(1), budget=510))
     (order,) = run.orders
     # The line through the two physical points has weights 3/2 and −1/2.
     assert order[2] / order[3] == pytest.approx(3 * (0.003 / 0.002) ** 0.5, rel=0.05)
@@ -146,24 +129,24 @@ def test_points_held_at_their_minimum_do_not_mislead_a_single_round():
 
 def test_equal_allocation():
     run = paper_run({"step": [2, 3, 3], "minimum": [2, 3, 3]})
-    run.finish(OneValueFixed(RICHARDSON, budget=10.4, allocation="equal"))
+    run.finish(Given(RICHARDSON, budget=10.4, allocation="equal"))
     assert np.array_equal(run.orders, [[96, 96, 96]])
     run = paper_run(stated=True)
-    run.finish(OneValueFixed(RICHARDSON, target_error=0.01, allocation="equal"))
+    run.finish(Given(RICHARDSON, target_error=0.01, allocation="equal"))
     assert np.array_equal(run.orders, [[np.ceil(IMPORTANCE @ IMPORTANCE / 1e-4)] * 3])
 
 
 @pytest.mark.parametrize("allocation", ["optimal", "equal"])
 def test_a_target_beyond_the_cap_stops_with_a_warning(allocation):
     run = paper_run()
-    strategy = OneValueFixed(RICHARDSON, None, 0.001, None, allocation, 500)
+    strategy = Given(RICHARDSON, None, 0.001, None, allocation, 500)
     assert "`max_logical_shots`" in strategy.forecast(run.state).notes[0]
     assert "`max_logical_shots`=500" in strategy.conclude(run.finish(strategy)).warnings[-1]
     assert run.asked[0] == 500
 
 
 def test_drift_does_not_make_a_target_spend_for_ever():
-    run, strategy = paper_run(), OneValueFixed(RICHARDSON, target_error=0.01)
+    run, strategy = paper_run(), Given(RICHARDSON, target_error=0.01)
     state = run.finish(strategy, lambda data: {"variance": data.variance + 1e-4})
     assert "drift" in strategy.conclude(state).warnings[-1]
     assert run.spent < 20 * COST / 0.01**2
@@ -171,10 +154,10 @@ def test_drift_does_not_make_a_target_spend_for_ever():
 
 @pytest.mark.parametrize("limit", [{"budget": 600}, {"target_error": 0.01}])
 def test_sites_that_keep_few_shots_or_none(limit):
-    strategy = OneValueFixed(RICHARDSON, **limit)
-    assert paper_run(acceptance=(1, 1, 0.002)).finish(strategy).data.measured.all()
+    strategy = Given(RICHARDSON, **limit)
+    assert paper_run(acceptance=(1, 1, 0.002)).finish(strategy).circuits[0].data.measured.all()
     run = paper_run(acceptance=(1, 1, 0))
-    assert run.finish(strategy).data.measured.tolist() == [True, True, False]
+    assert run.finish(strategy).circuits[0].data.measured.tolist() == [[True, True, False]]
     assert run.asked[2] * TIMES[2] <= 60
     assert isinstance(strategy.conclude(paper_run(acceptance=0).finish(strategy)), FitError)
 
@@ -182,13 +165,13 @@ def test_sites_that_keep_few_shots_or_none(limit):
 def test_a_larger_budget_tops_the_run_up():
     run = paper_run()
     for budget in (100, 50, 110, 1000):
-        run.finish(OneValueFixed(RICHARDSON, budget=budget))
+        run.finish(Given(RICHARDSON, budget=budget))
         assert run.spent == pytest.approx(max(budget, 100), rel=1e-3)
 
 
 @pytest.mark.parametrize("limit", [{"budget": 600}, {"target_error": 0.01}])
 def test_the_forecast_is_what_the_run_does(limit):
-    run, strategy = paper_run({"per_job": 0.1}, stated=True), OneValueFixed(RICHARDSON, **limit)
+    run, strategy = paper_run({"per_job": 0.1}, stated=True), Given(RICHARDSON, **limit)
     forecast = strategy.forecast(run.state)
     fit = strategy.conclude(run.finish(strategy))
     assert np.array_equal(forecast.shots, run.asked)
@@ -218,7 +201,7 @@ def test_every_run_ends_within_its_limits(seed, has_budget, allocation):
     cap = rng.choice([None, int(10 ** rng.uniform(2.5, 5))])
     budget = prices.time(np.where(exact, 1, 150)).sum() * 10 ** rng.uniform(0, 3) + 1
     limits = (budget, None) if has_budget else (None, 10 ** rng.uniform(-2.5, -0.5))
-    strategy = OneValueFixed(model, *limits, None, allocation, cap)
+    strategy = Given(model, *limits, None, allocation, cap)
     state = run.finish(strategy)
     assert run.asked.all()
     assert np.all(run.asked[exact] == 1)
@@ -226,7 +209,7 @@ def test_every_run_ends_within_its_limits(seed, has_budget, allocation):
     assert allocation == "optimal" or len(set(run.asked[~exact])) <= 1
     if has_budget:
         assert run.spent <= budget
-    elif cap is None and state.data.measured.sum() >= model.parameter_count:
+    elif cap is None and run.data.measured.sum() >= model.parameter_count:
         assert strategy.conclude(state).std_error <= strategy.target_error
 
 
@@ -237,9 +220,9 @@ def test_the_scatter_of_an_exponential_matches_std_error():
     slopes = np.transpose([TRUTH / 0.9, -TRUTH * PAPER_NOISE])  # by the value, and by the rate
     weights = np.linalg.pinv(slopes / std[:, None])[0] / std
     scatter = np.linalg.norm(weights * std)
-    strategy = OneValueFixed(ExpModel(0.0), shots=tuple(shots))
+    strategy = Given(ExpModel(0.0), shots=tuple(shots))
     states = [paper_run(seed=seed).finish(strategy) for seed in range(30)]
     values, errors = np.transpose([(f.value, f.std_error) for f in map(strategy.conclude, states)])
-    expected = [0.9 + weights @ (state.data.mean - TRUTH) for state in states]
+    expected = [0.9 + weights @ (state.circuits[0].data.mean[0] - TRUTH) for state in states]
     assert np.sqrt(np.mean((values - expected) ** 2)) < 0.15 * scatter
     assert errors.mean() == pytest.approx(scatter, rel=0.03)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from fixed_designs import PAPER_NOISE, make_prices, make_sites
+from fixed_designs import PAPER_NOISE, Given, make_prices, make_sites
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
@@ -13,7 +13,6 @@ from mitiq_mixed._model.exponential import ExpModel
 from mitiq_mixed._model.fit import FitError
 from mitiq_mixed._model.points import Data
 from mitiq_mixed._model.polynomial import PolyModel
-from mitiq_mixed._planning.fixed.strategy import FixedStrategy
 from mitiq_mixed._planning.state import CircuitState, SweepState
 
 RICHARDSON = PolyModel(None)
@@ -49,7 +48,7 @@ class Sweep:
         return SweepState(tuple(circuits), self.spent)
 
     def finish(self, model=RICHARDSON, **limits):
-        self.strategy = FixedStrategy(model, **limits)
+        self.strategy = Given(model, **limits).on(self.state)
         while np.any(orders := self.strategy.next_shots(self.state)):
             for order, costs in zip(orders, self.costs, strict=True):
                 assert np.all((order == 0) | (order >= costs.minimum))
@@ -129,7 +128,7 @@ def test_a_circuit_that_keeps_no_shot_does_not_cost_the_others(limit):
 
 def test_the_forecast_is_what_the_run_does():
     sweep = Sweep(per_job=0.1)
-    forecasts = FixedStrategy(RICHARDSON, budget=900).forecast(sweep.state)
+    forecasts = Given(RICHARDSON, budget=900).on(sweep.state).forecast(sweep.state)
     sweep.finish(budget=900)
     assert np.array_equal([forecast.shots for forecast in forecasts], sweep.asked)
     assert np.all([forecast.jobs == 1 for forecast in forecasts])

@@ -1,20 +1,23 @@
-"""Which shots a fixed model wants, for a budget or for a target.
+"""The strategy for points that the user chose: it decides only their shots.
 
 Shots are best divided by each point's spread, which is seldom known beforehand. So a run starts
 with a pilot, and plans again from its data.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
-from mitiq_mixed._planning.allocation import Allocator
-from mitiq_mixed._planning.fixed.equal import EqualAllocator
-from mitiq_mixed._planning.fixed.estimators import FixedModel, LinearEstimators
-from mitiq_mixed._planning.rounds import Limits, Remainder, RoundPlanner
-from mitiq_mixed._planning.state import SweepState
+from mitiq_mixed._model.exponential import typical_rate
+from mitiq_mixed._model.fit import Fit, FitError
+from mitiq_mixed._planning.allocation import Allocator, EqualAllocator
+from mitiq_mixed._planning.estimators import FixedModel, LinearEstimators
+from mitiq_mixed._planning.rounds import Limits, Remainder, RoundPlanner, first_probes
+from mitiq_mixed._planning.state import CircuitState, SweepState
+from mitiq_mixed._planning.strategy import Forecast, rehearse
 
 _PILOT_SHARE, _MIDDLE_SHARE = 0.1, 0.4
 """The shares of the whole run that are spent after the first and after the second round."""
@@ -44,37 +47,122 @@ _ROUNDING = 1e-7
 """How far below a target's square to stay, so that rounding cannot put the fit above it."""
 
 
-class FixedPlanner(RoundPlanner):
-    """What the plans for a budget and for a target share.
+@dataclass(frozen=True)
+class FixedStrategy:
+    """Measures every site. Each value has a fit of its own.
 
-    Args:
-        model: Says how much each site weighs in each value.
-        state: The run so far.
-        limits: When it stops.
+    At most one of a budget, a target and `shots` is set. With none, each site runs once.
+
+    Attributes:
+        models: The extrapolation of each circuit's observables.
+        limits: When the run stops. Its target is the shot noise to reach in each value.
+        shots: The total at each site of each circuit. Probes get their `PROBE_SHARE` on top.
         equal: Whether a circuit's points get equally many shots.
     """
 
+    models: Sequence[Sequence[FixedModel]]
+    limits: Limits
+    shots: Sequence[Sequence[int]] | None = None
+    equal: bool = False
+
+    def next_shots(self, state: SweepState) -> list[Ints]:
+        """Return the next round's order for each part of the state; all zeros ends the run.
+
+        Raises:
+            ValueError: If the limits or `shots` allow no run at all.
+        """
+        if self.limits.budget is not None:
+            return _BudgetPlanner(self, state).next_shots()
+        if self.limits.target_error is not None:
+            return _TargetPlanner(self, state).next_shots()
+        return state.split(self._missing_shots(state))
+
+    def forecast(self, state: SweepState) -> list[Forecast]:
+        """Return how the run would go on a typical decay, with the spreads that are expected."""
+        rate = min(typical_rate(circuit.sites.noise) for circuit in state.circuits)
+        end, runs = rehearse(self, state, [row[0].asymptote or 0.0 for row in self.models], rate)
+        allocator = Allocator.of(end, self.limits.max_logical_shots)
+        for index, (circuit, models) in enumerate(zip(end.circuits, self.models, strict=True)):
+            estimators = LinearEstimators([models], replace(end, circuits=(circuit,)))
+            std_errors = np.sqrt(estimators.variances(0, estimators.data.spread))
+            fits = [m.fit(circuit.sites, circuit.data.row(row)) for row, m in enumerate(models)]
+            runs[index] = replace(
+                runs[index],
+                std_error=_rms(std_errors),
+                error=_rms(np.maximum([fit.error for fit in fits], std_errors)),
+                notes=self._missed_target(allocator, std_errors.max()),
+            )
+        return runs
+
+    def conclude(self, state: SweepState) -> list[list[Fit | FitError]]:
+        """Return each value's fit, with warnings for what the run did not achieve, or its error."""
+        allocator = Allocator.of(state, self.limits.max_logical_shots)
+
+        def fit(index: int, row: int) -> Fit | FitError:
+            circuit = state.circuits[index]
+            try:
+                fit = self.models[index][row].fit(circuit.sites, circuit.data.row(row))
+            except FitError as error:
+                return error
+            too_few = () if self.shots is None else _too_few_shots(circuit, self.shots[index])
+            missed = self._missed_target(allocator, fit.std_error)
+            return replace(fit, warnings=fit.warnings + too_few + missed)
+
+        return [[fit(i, row) for row in range(len(each))] for i, each in enumerate(self.models)]
+
+    def _missing_shots(self, state: SweepState) -> Ints:
+        """Return what is missing of `shots`, or of one run at each site."""
+        allocator = Allocator.of(state, self.limits.max_logical_shots)
+        least, totals = allocator.costs.minimum, allocator.costs.minimum.copy()
+        if self.shots is not None:
+            given = np.concatenate(list(map(_totals, state.circuits, self.shots)))
+            totals[: len(given)] = given
+        missing = totals - allocator.asked
+        order = np.where(missing >= least, missing, 0)
+        _check_cap(allocator, order, "`shots`")
+        if self.shots is None or state.probes is None:
+            return order
+        probes = allocator.rounded(first_probes(state, totals)) - allocator.asked
+        is_probe = np.arange(len(order)) >= len(given)
+        after = replace(allocator, asked=allocator.asked + order * ~is_probe)
+        return np.asarray(np.maximum(order, after.up_to(probes * (probes >= least), math.inf)))
+
+    def _missed_target(self, allocator: Allocator, std_error: float | None) -> tuple[str, ...]:
+        target = self.limits.target_error
+        if target is None or (std_error is not None and std_error <= target):
+            return ()
+        if std_error is None:
+            return ("A point's variance is unknown, so `target_error` may not have been reached.",)
+        cause = "more shots would not get it there. Check for drift, or raise the target."
+        if allocator.costs.minimum[allocator.capped].sum() > allocator.shots_left:
+            cause = f"`max_logical_shots`={allocator.max_logical_shots} is used up. Raise it."
+        return (f"The shot noise is {std_error:.3g}, above `target_error`={target:g}: {cause}",)
+
+
+class _FixedPlanner(RoundPlanner):
+    """What the plans for a budget and for a target share."""
+
     max_round_overhead = 0.01  # There are only spreads to learn, and no points to choose.
 
-    def __init__(self, model: FixedModel, state: SweepState, limits: Limits, equal: bool) -> None:
-        super().__init__(state.circuits, state.spent, limits)
-        self._model, self._state, self._equal = model, state, equal
-        self._estimators = LinearEstimators(model, state.circuits)
+    def __init__(self, strategy: FixedStrategy, state: SweepState) -> None:
+        super().__init__(state, strategy.limits)
+        self._models, self._equal = strategy.models, strategy.equal
+        self._linear = all(row[0].linear for row in self._models)
+        self._estimators = LinearEstimators(self._models, state)
         self._data, self._noisy = self._estimators.data, ~self.allocator.costs.exact
-        if equal:
-            self.allocator = EqualAllocator(**vars(self.allocator), circuits=len(state.circuits))
+        if self._equal:
+            group = self.part + np.maximum(np.cumsum(self.is_probe) - 1, 0)
+            self.allocator = EqualAllocator(**vars(self.allocator), group=group)
 
-    def _smallest_run(self) -> float:
-        order = self.allocator.rounded(self.allocator.costs.minimum)
-        check_cap(self.allocator, order, "Running every point once")
-        return self.allocator.time(order)
-
-    def _needs_pilot(self) -> bool:
-        return not self.allocator.asked.all()
+    def _smallest_run(self) -> Ints:
+        untried = self.allocator.asked == 0
+        order: Ints = self.allocator.rounded(self.allocator.costs.minimum * untried) * untried
+        _check_cap(self.allocator, order, "Running every point once")
+        return order
 
     def _time_to_next_plan(self, remainder: Remainder) -> float:
         stop = _MIDDLE_SHARE * (self.spent + remainder.time)
-        if not self._model.linear:
+        if not self._linear:
             stop = min(stop, _MAX_NONLINEAR_GROWTH * self.spent)
         return max(stop - self.spent, super()._time_to_next_plan(remainder))
 
@@ -83,7 +171,7 @@ class FixedPlanner(RoundPlanner):
         return part if part.any() else remainder.shots.astype(np.int64)
 
     def _has_nothing_to_learn(self) -> bool:
-        return not self._noisy.any() or bool(self._model.linear and self._data.spread_known.all())
+        return not self._noisy.any() or bool(self._linear and self._data.spread_known.all())
 
     def _try_out(self, shots: Floats | Ints) -> Ints:
         """Return an order of about `shots` at the sites that have none yet."""
@@ -108,7 +196,7 @@ class FixedPlanner(RoundPlanner):
         return Remainder(order, self.allocator.time(order))
 
 
-class BudgetPlanner(FixedPlanner):
+class _BudgetPlanner(_FixedPlanner):
     """Spends the budget for the least mean squared shot noise over all values."""
 
     def _pilot(self) -> Ints:
@@ -140,14 +228,16 @@ class BudgetPlanner(FixedPlanner):
 
     def _remainder(self) -> Remainder | None:
         data, estimators = self._data, self._estimators
-        seen = data.measured & estimators.noisy
+        seen = data.measured & estimators.noisy & estimators.own
         largest = data.spread.max(axis=1, where=seen, initial=0.0, keepdims=True)
-        hedged = np.sqrt(data.spread**2 + _UNSEEN_OUTLIERS * largest**2 / data.asked)
+        hedged = np.sqrt(
+            data.spread**2 + _UNSEEN_OUTLIERS * largest**2 / data.asked * estimators.own
+        )
         order = estimators.spend(self.allocator, self.time_left, hedged)
         return self._if_worthwhile(order, hedged, estimators.can_fit)
 
 
-class TargetPlanner(FixedPlanner):
+class _TargetPlanner(_FixedPlanner):
     """Brings the shot noise of every value down to the target."""
 
     @property
@@ -202,18 +292,47 @@ class TargetPlanner(FixedPlanner):
     def _fitted_variances(self, linearised: Floats, values: Bools) -> Floats:
         """Give the fit the last word on `values` that seem done: it may have changed its model."""
         fitted = linearised.copy()
-        if not self._model.linear:
-            states = self._state.values()
+        if not self._linear:
+            places = [(i, row) for i, each in enumerate(self._models) for row in range(len(each))]
             for index in np.flatnonzero(values & (linearised > 0) & (linearised <= self._goal)):
-                fit = self._model.fit(states[index].sites, states[index].data)
+                number, row = places[index]
+                circuit = self.state.circuits[number]
+                fit = self._models[number][row].fit(circuit.sites, circuit.data.row(row))
                 fitted[index] = (fit.std_error or 0.0) ** 2
         return fitted
 
 
-def check_cap(allocator: Allocator, order: Ints, cause: str) -> None:
+def _check_cap(allocator: Allocator, order: Ints, cause: str) -> None:
     """Raise `ValueError` if `order`, which `cause` calls for, has too many logical shots."""
     if not allocator.allows(order):
         raise ValueError(
             f"{cause} takes {(allocator.asked + order)[allocator.capped].sum()} logical shots, but "
             f"`max_logical_shots` is {allocator.max_logical_shots}. Raise it, or ask for less."
         )
+
+
+def _totals(circuit: CircuitState, shots: Sequence[int]) -> Ints:
+    """Return the given `shots` of a circuit's sites, once they are known to be possible."""
+    costs = circuit.prices
+    totals = np.where(costs.exact, costs.minimum, shots)
+    if (invalid := (totals < costs.minimum) | (totals % costs.step > 0)).any():
+        site = int(invalid.argmax())
+        multiple = f"a multiple of {costs.step[site]} and " if costs.step[site] > 1 else ""
+        raise ValueError(
+            f"`shots` is {totals[site]} at {circuit.sites.name(site)}, but must be "
+            f"{multiple}at least {costs.minimum[site]} there."
+        )
+    return totals
+
+
+def _too_few_shots(circuit: CircuitState, shots: Sequence[int]) -> tuple[str, ...]:
+    asked, costs = circuit.asked, circuit.prices
+    return tuple(
+        f"The run has only {asked[site]} of {shots[site]} shots at {circuit.sites.name(site)}. "
+        f"Raise `shots` by {costs.minimum[site]} or more at a time."
+        for site in np.flatnonzero((asked < shots) & ~costs.exact).tolist()
+    )
+
+
+def _rms(values: Floats) -> float:
+    return math.sqrt(np.mean(values**2))

@@ -6,6 +6,7 @@ improved in turn.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +17,7 @@ from mitiq_mixed._model.fit import Model
 from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._model.regression import Basis
 from mitiq_mixed._planning.allocation import Allocator
-from mitiq_mixed._planning.state import CircuitState
+from mitiq_mixed._planning.state import ProbeState, SweepState
 
 _MAX_PASSES, _STEPS_PER_PASS = 12, 10
 """Calls of the allocator, and cheap steps between two. The tests find the optimum to 1% so."""
@@ -48,44 +49,65 @@ class FixedModel(Model, Protocol):
 
 
 class LinearEstimators:
-    """The estimators of all values of a run, whose circuits have equally many sites.
+    """The estimators of all values of a run.
 
-    Tables have a row for each value, circuit after circuit, and a column for each site.
+    Tables have a row for each value, circuit after circuit, and the columns of `site_table`. A
+    probe counts as a point whose shots have a spread of 1, and its weight carries the unit.
 
     Attributes:
         data: The values' data. Here `asked` is a table too.
         noisy: The table of which points have shot noise.
+        own: The table of which points are the circuit's own, and no probes.
         can_fit: Which values have points enough. The others have no weights.
     """
 
-    def __init__(self, model: FixedModel, circuits: Sequence[CircuitState]) -> None:
-        rows = [len(circuit.observables) for circuit in circuits]
-        self._circuit = np.repeat(np.arange(len(circuits)), rows)
-        self._asked = np.array([circuit.data.asked for circuit in circuits])
-        columns = ("mean", "variance", "spread", "spread_known")
-        tables = (np.concatenate([getattr(c.data, name) for c in circuits]) for name in columns)
-        self.data = Data(self._asked[self._circuit], *tables)
-        self.noisy = ~np.array([circuit.prices.exact for circuit in circuits])[self._circuit]
+    def __init__(self, models: Sequence[Sequence[FixedModel]], state: SweepState) -> None:
+        self._site = np.repeat(state.site_table(), [len(row) for row in models], axis=0)
+        self._asked = np.concatenate([part.asked for part in state.parts])
+        is_noisy = ~np.concatenate([part.prices.exact for part in state.parts])
+        shape, asked = self._site.shape, np.append(self._asked, 1)[self._site]
+        self.noisy, self.own = np.append(is_noisy, False)[self._site], np.zeros(shape, dtype=bool)
+        mean, variance = np.where(asked > 0, 0.0, np.nan), self.noisy / np.maximum(asked, 1)
+        self.data = Data(asked, mean, variance, np.ones(shape), asked > 0)
 
-        shape, parameters = self.noisy.shape, model.parameter_count
+        parameters = max(row[0].parameter_count for row in models)
         self.can_fit, self._regressed = np.zeros((2, shape[0]), dtype=bool)
         self._constant_weights = np.zeros(shape)
         self._design = np.zeros((*shape, parameters))
         self._at_zero = np.zeros((shape[0], parameters))
-        for index, state in enumerate(value for circuit in circuits for value in circuit.values()):
-            data, used = state.data, state.data.measured
-            if not data.asked.all():  # Until every site has been tried, plan as if none had been.
-                data, used = replace(data, mean=np.full(shape[1], np.nan)), np.full(shape[1], True)
-            if len(np.unique(state.sites.noise[used])) < parameters:
-                continue
-            functions = model.linearised(state.sites, data)(np.append(0, state.sites.noise[used]))
-            at_zero, design = functions[0], functions[1:]
-            self.can_fit[index] = True
-            if len(design) == len(at_zero):  # The curve passes through every point.
-                self._constant_weights[index, used] = np.linalg.solve(design.T, at_zero)
-            else:
-                self._regressed[index] = True
-                self._design[index, used], self._at_zero[index] = design, at_zero
+        self._readout: list[tuple[int, int, Floats]] = []  # value, probe, covariance of one shot
+        index = count()
+        for circuit, row_of_models in zip(state.circuits, models, strict=True):
+            for row, model in enumerate(row_of_models):
+                self._add(next(index), model, circuit.sites, circuit.data.row(row), state.probes)
+
+    def _add(
+        self, index: int, model: FixedModel, sites: Sites, data: Data, probes: ProbeState | None
+    ) -> None:
+        """Fill in the row of one value."""
+        size = len(sites.noise)
+        self.own[index, :size] = True
+        for name in ("mean", "variance", "spread", "spread_known"):
+            getattr(self.data, name)[index, :size] = getattr(data, name)
+        if probes and data.readout_covariance is not None:
+            for column, (mode, asked) in enumerate(zip(probes.mode, probes.asked, strict=True)):
+                block = np.outer(sites.mode == mode, sites.mode == mode)
+                of_one_shot = asked * block * np.nan_to_num(data.readout_covariance)
+                self._readout.append((index, size + column, of_one_shot))
+
+        used = np.flatnonzero(data.measured)
+        if not data.asked.all():  # Until every site has been tried, plan as if none had been.
+            data, used = replace(data, mean=np.full(size, np.nan)), np.arange(size)
+        if len(np.unique(sites.noise[used])) < model.parameter_count:
+            return
+        functions = model.linearised(sites, data)(np.append(0, sites.noise[used]))
+        at_zero, design = functions[0], functions[1:]
+        self.can_fit[index] = True
+        if len(design) == len(at_zero):  # The curve passes through every point.
+            self._constant_weights[index, used] = np.linalg.solve(design.T, at_zero)
+        else:
+            self._regressed[index] = True
+            self._design[index, used], self._at_zero[index] = design, at_zero
 
     def weights(self, variance: Floats) -> Floats:
         """Return the table of β, given that of the points' variances."""
@@ -97,23 +119,26 @@ class LinearEstimators:
             q, r = np.linalg.qr(self._design[rows] * root[..., None])
             solved = np.linalg.solve(r.swapaxes(1, 2), self._at_zero[rows, :, None])
             weights[rows] = (q @ solved)[..., 0] * root
+        for index, column, covariance in self._readout:
+            own = weights[index, : len(covariance)]
+            weights[index, column] = np.sqrt(np.abs(own @ covariance @ own))
         return weights
 
-    def point_variances(self, order: Ints | Floats, spread: Floats) -> Floats:
+    def point_variances(self, order: Ints | Floats | int, spread: Floats) -> Floats:
         """Return the table of the points' variances that is expected once `order` is in."""
-        shots = np.maximum(self._asked + order.reshape(self._asked.shape), 1)
-        return np.asarray(self.noisy * spread**2 / shots[self._circuit])
+        shots = np.maximum(self._asked + order, 1)
+        return np.asarray(self.noisy * spread**2 / shots[self._site])
 
-    def variances(self, order: Ints, spread: Floats) -> Floats:
+    def variances(self, order: Ints | int, spread: Floats) -> Floats:
         """Return each value's variance, as it is expected once `order` is in."""
         variance = self.point_variances(order, spread)
         return np.asarray(np.sum(self.weights(variance) ** 2 * variance, axis=1))
 
     def by_site(self, table: Floats | Bools, combine: np.ufunc = np.add) -> Floats:
-        """Combine a table over each circuit's values, to one number for each site of the run."""
-        result = np.zeros(self._asked.shape)
-        combine.at(result, self._circuit, table)
-        return result.ravel()
+        """Combine a table over the values, to one number for each site of the run."""
+        result = np.zeros(len(self._asked) + 1)  # the last for the columns that fill rows up
+        combine.at(result, self._site, table)
+        return result[:-1]
 
     def spend(self, allocator: Allocator, time: float, spread: Floats) -> Ints:
         """Return the order that leaves the least summed variance and costs `time` at most."""
@@ -147,7 +172,7 @@ class LinearEstimators:
             multiplier /= multiplier.max()
         # Whatever is still missing, make up with more of all shots on that circuit.
         growth = self.by_site(np.maximum(excess, 1.0)[:, None] * self.noisy, np.maximum)
-        asked = self._asked.ravel()
+        asked = self._asked
         wanted = np.ceil(np.minimum((asked + order) * growth, MAX_SHOTS)) - asked
         enough = np.where(growth > 1, allocator.rounded(wanted + allocator.costs.step - 1), order)
         return enough if allocator.allows(enough) else order
@@ -160,7 +185,7 @@ class LinearEstimators:
         importance = np.sqrt(self.by_site((weights * spread) ** 2))
         # The user chose the points, so even one without weight is run once.
         floor = _TINY * (importance.max() or 1.0)
-        return np.asarray(np.maximum(importance, floor * (self._asked.ravel() == 0)))
+        return np.asarray(np.maximum(importance, floor * (self._asked == 0)))
 
     def _reweighted(
         self, allocator: Allocator, weights: Floats, order: Ints, spread: Floats

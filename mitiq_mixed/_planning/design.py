@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
-from mitiq_mixed._model.sweep.relation import Relation
-from mitiq_mixed._planning.adaptive.base import FOLD_GAIN, SITE_GAIN
 from mitiq_mixed._planning.allocation import Allocator
-from mitiq_mixed._planning.state import CircuitState
+from mitiq_mixed._planning.channels import Channels
+from mitiq_mixed._planning.state import SweepState
+
+_SITE_GAIN, _FOLD_GAIN = 1e-3, 1e-4
+"""A site must take this share off the squared error, and this much more for each fold."""
 
 _FIRST_STEPS, _STEPS_PER_DROP = 30, 4
 """Steps before any site is dropped, and between one drop and the next."""
@@ -25,6 +27,9 @@ _UNUSED_SHARE = 1e-3
 _JITTER = 1e-9
 """The variance of an exact point, as a share of what it is now, so that it can be solved."""
 
+_TINY = 1e-100
+"""Stands for a variance of 0, or for no shots, where that would divide."""
+
 
 @dataclass(frozen=True)
 class Representative:
@@ -32,23 +37,24 @@ class Representative:
 
     Attributes:
         circuit: Its circuit.
+        row: Its row of that circuit's data.
         weight: How much its squared error counts.
-        joint: The covariance of its true value (first) and its sites' means, given its own data.
-        spread: σ of one shot at each site.
-        relations: What the other values say of it.
+        channels: What further shots would tell of it.
         negligible: A squared error that is not worth lowering.
     """
 
     circuit: int
+    row: int
     weight: float
-    joint: Floats
-    spread: Floats
-    relations: Sequence[Relation]
+    channels: Channels
     negligible: float
 
 
 class Designer:
-    """Finds designs for the rest of a sweep. A design has a row of shots for each circuit.
+    """Finds designs for the rest of a run. A design has the shape of `SweepState.site_table`.
+
+    Every circuit has a column for each probe, for which it pays its share of the price. The probe
+    gets the mean of their shots.
 
     Attributes:
         circuit: Each representative's circuit.
@@ -58,32 +64,37 @@ class Designer:
 
     def __init__(
         self,
-        circuits: Sequence[CircuitState],
+        state: SweepState,
         allocator: Allocator,
         allowed: Bools,
         values: Sequence[Representative],
     ) -> None:
-        lengths = np.array([len(circuit.sites.noise) for circuit in circuits])
-        self._cells = np.arange(lengths.max()) < lengths[:, None]
-        costs, self._shots_left = allocator.costs, allocator.shots_left
         self.circuit = np.array([value.circuit for value in values])
         self.weight = np.array([value.weight for value in values])
         self.negligible = np.array([value.negligible for value in values])
+        self._site, self._sites = state.site_table(), len(allowed)
+        self._shots_left, costs = allocator.shots_left, allocator.costs
 
-        self._allowed = self._table(allowed) > 0
-        self._allowed &= np.isin(np.arange(len(circuits)), self.circuit)[:, None]
-        self._exact, self._capped = self._table(costs.exact) > 0, self._table(allocator.capped) > 0
-        self._asked, self._minimum = self._table(allocator.asked), self._table(costs.minimum)
-        self._price = np.where(self._cells, self._table(allocator.bulk_cost), 1.0)
-        self._minimum_cost = self._table(allocator.minimum_cost)
+        has_values = np.bincount(self.circuit, minlength=len(state.circuits)) > 0
+        self._allowed = (self._table(allowed) > 0) & has_values[:, None]
+        self._is_probe = self._table(state.part_of_sites() == len(state.circuits)) > 0
+        self._share = np.where(self._is_probe, 1 / has_values.sum(), 1.0)
+        self._exact = self._table(costs.exact) > 0
+        self._capped = self._table(allocator.capped) * self._share
+        self._is_new = np.array([not circuit.asked.any() for circuit in state.circuits])
+        self._minimum = self._table(costs.minimum)
+        self._price = self._table(allocator.bulk_cost, 1.0) * self._share
+        self._minimum_cost = self._table(allocator.minimum_cost) * self._share
         self._fixed = self._minimum_cost - self._minimum * self._price * ~self._exact
-        scale = self._table(np.concatenate([circuit.sites.scale for circuit in circuits]))
-        self._hurdle = SITE_GAIN + FOLD_GAIN * scale
-        self._stack(values)
+        scale = np.concatenate([circuit.sites.scale for circuit in state.circuits])
+        scale = np.pad(scale, (0, self._sites - len(scale)))
+        self._hurdle = _SITE_GAIN + _FOLD_GAIN * self._table(scale)
+        self._stack([value.channels for value in values])
 
     def flat(self, design: Floats) -> Floats:
-        """Return a design's shots with one circuit after another."""
-        return design[self._cells]
+        """Return a design's shots at each site of the run."""
+        shots = np.bincount(self._site.ravel() + 1, (design * self._share).ravel(), self._sites + 1)
+        return np.asarray(shots[1:], dtype=float)
 
     def time(self, design: Floats) -> Floats:
         """Return about what a design costs for each circuit."""
@@ -91,10 +102,10 @@ class Designer:
 
     def mse(self, design: Floats, factor: Floats | float = 1.0) -> Floats:
         """Return each representative's squared error after `factor` times the design's shots."""
-        counted = design[self._capped].sum()
+        counted = np.sum(design * self._capped)
         most = np.where(self._capped, self._shots_left / counted if counted else np.inf, np.inf)
-        factors = np.minimum(np.reshape(factor, (-1, 1)), most[self.circuit])
-        return self._estimate(design[self.circuit] * factors)[0]
+        factors = np.minimum(np.reshape(factor, (-1, 1)), most.take(self._cell))
+        return self._estimate(design.take(self._cell) * factors)[0]
 
     def best(self, time: Floats | float) -> Floats:
         """Return the design for a `time` in all, or for a time for each circuit."""
@@ -123,7 +134,7 @@ class Designer:
     ) -> Bools:
         """Return each circuit's least useful site, if it does not pay or cannot be paid for."""
         used = design > 0
-        needed = (used.sum(axis=1) == 1) & ~self._asked.any(axis=1)
+        needed = (np.sum(used & ~self._is_probe, axis=1) == 1) & self._is_new
         price = rate * self._times(design) + self._hurdle * mse[:, None]
         worth = np.where(used & ~needed[:, None], loss / np.maximum(price, 1e-300), np.inf)
         least, rows = worth.min(axis=1), np.arange(len(worth))
@@ -146,15 +157,13 @@ class Designer:
         That is the loss without each site, each circuit's squared error, and the fall of the
         error for a unit of time.
         """
-        mse, *by_value = self._estimate(design[self.circuit])
-        squares, loss = np.zeros((2, *design.shape))
-        for table, parts in zip((squares, loss), by_value, strict=True):
-            np.add.at(table, self.circuit, self.weight[:, None] * parts)
+        mse, squares, loss = self._estimate(design.take(self._cell))
+        squares, loss = self._by_site(squares), self._by_site(loss)
         totals = np.bincount(self.circuit, self.weight * (mse + self.negligible), len(design))
         better = self._normalised(np.sqrt(squares + 1e-300) * (design > 0), times)
         free = (better > 0) & ~self._exact
-        if better[self._capped].sum() >= self._shots_left * (1 - 1e-9):
-            free &= ~self._capped
+        if np.sum(better * self._capped) >= self._shots_left * (1 - 1e-9):
+            free &= self._capped == 0
         gain = self._total(free * squares / np.where(free, better, 1.0), times)
         spent = self._total(free * better * self._price, times)
         return better, loss, totals.astype(float), gain / np.where(spent > 0, spent, 1.0)
@@ -168,71 +177,63 @@ class Designer:
             return np.asarray(share / np.where(total > 0, total, 1.0) * times / self._price)
 
         design = spend(~self._exact, times)
-        if (counted := design[self._capped].sum()) > self._shots_left:
-            design *= self._capped * self._shots_left / counted
+        if (counted := np.sum(design * self._capped)) > self._shots_left:
+            design *= (self._capped > 0) * self._shots_left / counted
             rest = np.maximum(times - self._total(design * self._price, times), 0.0)
-            design += spend(~self._exact & ~self._capped, rest)
+            design += spend(~self._exact & (self._capped == 0), rest)
         return design + self._exact * (importance > 0)
 
     def _estimate(self, shots: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return each value's squared error, each site's β²σ², and the loss without each site."""
-        sites, rows = shots.shape[1], np.arange(len(shots))[:, None]
-        # A relation sharpens as the other circuits get shots, for which this one's stand in.
-        before, more = self._asked[self.circuit][rows, self._taught], shots[rows, self._taught]
-        old_share = before / np.maximum(before + more, 1e-300)
-        with np.errstate(divide="ignore", over="ignore"):
-            own = np.where(shots > 0, self._variance / np.maximum(shots, 1e-300), np.inf)
-        noise = np.hstack([own, self._lasting + self._learnable * old_share]) + self._jitter
-        used = np.flatnonzero(np.isfinite(noise).any(axis=0))
+        """Given each channel's further shots, return each value's squared error.
 
-        root = 1 / np.sqrt(noise[:, used])
+        With it come each channel's β²σ², and the loss that it would be to go without those shots.
+        """
+        total = self._before + shots
+        precision = total / (self._variance + self._lasting * total)
+        used = np.flatnonzero(precision.any(axis=0))
+        root = np.sqrt(precision[:, used])
         matrix = self._between[:, used[:, None], used] * root[:, :, None] * root[:, None]
         inverse = np.linalg.inv(matrix + np.eye(len(used)))
         link = self._with_truth[:, used] * root
-        whitened = (inverse @ link[:, :, None])[:, :, 0]
-        mse = np.maximum(self._prior - np.sum(whitened * link, axis=1), _JITTER * self._prior)
-        weights, loss = np.zeros((2, *noise.shape))
-        weights[:, used] = whitened * root
-        loss[:, used] = whitened**2 / np.einsum("rii->ri", inverse)
+        whitened, diagonal = np.zeros_like(total), np.ones_like(total)
+        whitened[:, used] = (inverse @ link[:, :, None])[:, :, 0]
+        diagonal[:, used] = np.einsum("rii->ri", inverse)
+        mse = self._prior - np.sum(whitened[:, used] * link, axis=1)
 
-        squares = weights[:, :sites] ** 2 * np.where(self._variance > 0, self._variance, 1.0)
-        teaching = weights[:, sites:] ** 2 * self._learnable
-        np.add.at(squares, (rows, self._taught), teaching * before * (1 - old_share) ** 2)
-        np.add.at(loss, (rows, self._taught), teaching * (1 - old_share))
-        return mse, squares, loss[:, :sites]
+        fresh = shots / np.maximum(total, _TINY)
+        from_shots = precision * self._variance * fresh
+        loss = whitened**2 * from_shots / (self._before + diagonal * from_shots + _TINY)
+        return np.maximum(mse, _JITTER * self._prior), whitened**2 * from_shots * fresh, loss
 
-    def _stack(self, values: Sequence[Representative]) -> None:
-        """Put the values into arrays, in which each relation counts as one more site."""
-        count, sites = len(values), self._cells.shape[1]
-        extra = max(len(value.relations) for value in values)
-        joint = np.zeros((count, 1 + sites + extra, 1 + sites + extra))
-        self._variance = np.zeros((count, sites))
-        self._taught = np.zeros((count, extra), dtype=np.int64)
-        self._lasting, self._learnable = np.full((count, extra), np.inf), np.zeros((count, extra))
-        for r, value in enumerate(values):
-            own = len(value.spread)
-            self._variance[r, :own] = value.spread**2 * ~self._exact[value.circuit, :own]
-            lift = np.eye(joint.shape[1], 1 + own)
-            for k, relation in enumerate(value.relations):
-                lift[1 + sites + k, 1:], self._taught[r, k] = relation.weights, relation.site
-                self._learnable[r, k] = relation.shot_variance
-                self._lasting[r, k] = relation.variance - relation.shot_variance
-            # Rounding may have left the covariance slightly indefinite.
-            strength, axes = np.linalg.eigh(value.joint)
-            root = lift @ axes * np.sqrt(np.maximum(strength, 0.0))
-            joint[r] = root @ root.T
+    def _stack(self, values: Sequence[Channels]) -> None:
+        """Put the values' channels into arrays. Those that fill a row up measure nothing."""
+        width = max(len(value.column) for value in values)
+        joint = np.zeros((len(values), 1 + width, 1 + width))
+        column = np.zeros((len(values), width), dtype=np.int64)
+        self._variance = np.full(column.shape, 1 / _TINY)
+        self._before, self._lasting = np.zeros((2, *column.shape))
+        for index, value in enumerate(values):
+            size = len(value.column)
+            joint[index, : 1 + size, : 1 + size], column[index, :size] = value.joint, value.column
+            self._variance[index, :size] = value.variance + _TINY
+            self._before[index, :size], self._lasting[index, :size] = value.before, value.lasting
+        self._cell = self.circuit[:, None] * self._site.shape[1] + column
         self._prior, self._with_truth = joint[:, 0, 0], joint[:, 0, 1:]
         self._between = joint[:, 1:, 1:]
-        self._jitter = _JITTER * np.einsum("rii->ri", self._between) + 1e-200
+        self._lasting += _JITTER * np.einsum("rii->ri", self._between)
+
+    def _by_site(self, of_channels: Floats) -> Floats:
+        """Return the weighted sum over each site's channels."""
+        weighted = self.weight[:, None] * of_channels
+        sums = np.bincount(self._cell.ravel(), weighted.ravel(), self._site.size)
+        return np.asarray(sums, dtype=float).reshape(self._site.shape)
 
     def _times(self, design: Floats) -> Floats:
         shots = np.maximum(design, self._minimum) * ~self._exact
         return np.asarray((self._fixed + shots * self._price) * (design > 0))
 
-    def _table(self, flat: Floats | Ints | Bools) -> Floats:
-        table = np.zeros(self._cells.shape)
-        table[self._cells] = flat
-        return table
+    def _table(self, flat: Floats | Ints | Bools, filler: float = 0.0) -> Floats:
+        return np.asarray(np.append(flat, filler)[self._site])
 
     @staticmethod
     def _total(table: Floats, times: Floats) -> Floats:

@@ -1,22 +1,31 @@
-"""The values of a sweep in one state: their fits, and those that a plan is made for."""
+"""The values of a run in one state: their fits, and those that a plan is made for."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._model.decay.model import DecayModel
 from mitiq_mixed._model.fit import Fit, FitError
+from mitiq_mixed._model.mean import Mean
+from mitiq_mixed._model.points import Data
 from mitiq_mixed._model.sweep.bias import common_bias, size_of
 from mitiq_mixed._model.sweep.curve import TabulatedCurve
 from mitiq_mixed._model.sweep.relation import Relation, shared_data
 from mitiq_mixed._model.sweep.sharing import Value, relations_in
-from mitiq_mixed._planning.adaptive.base import EXACT_ENOUGH
-from mitiq_mixed._planning.state import SweepState
-from mitiq_mixed._planning.sweep.design import Representative
+from mitiq_mixed._planning.channels import Channels
+from mitiq_mixed._planning.design import Representative
+from mitiq_mixed._planning.state import CircuitState, SweepState
+
+ValueModel = DecayModel | Mean
+
+_EXACT_ENOUGH = 1e-4
+"""The error, as a share of the observable's size, past which exact points are not worth running."""
 
 _REPRESENTATIVES, _FEWEST_EACH = 32, 2
 """About how many values a plan is made for, and the fewest of a circuit that has as many."""
@@ -30,22 +39,24 @@ _SHARED = (
 )
 
 
-class SweepValues:
+class Values:
     """Each value's model, with what the other values say of it if they `share`.
 
     Attributes:
         targets: The error that each circuit's values should reach, or infinity.
+        count: How many values there are.
     """
 
     def __init__(
         self,
-        models: Sequence[Sequence[DecayModel]],
+        models: Sequence[Sequence[ValueModel]],
         state: SweepState,
         targets: Sequence[float],
         share: bool = True,
     ) -> None:
         self._models, self._circuits, self._share = models, state.circuits, share
-        self.targets = targets
+        self._probes, self.targets = state.probes, targets
+        self.count = sum(map(len, models))
         self._fits: dict[Value, Fit | FitError] = {}
         self._each = max(math.ceil(_REPRESENTATIVES / len(state.circuits)), _FEWEST_EACH)
 
@@ -80,6 +91,13 @@ class SweepValues:
                 chosen += self._representative((circuit, row), excess[row] ** 2)
         return chosen
 
+    def gain_of_last(self, value: Representative, growth: float) -> float:
+        """Return the share of a value's squared error that its last `growth` of shots removed."""
+        sites, data = self._circuits[value.circuit].sites, self._data(value.circuit, value.row)
+        model = self._model(value.circuit, value.row)
+        earlier, now = (model.fit(sites, each).error for each in (_rougher(data, growth), data))
+        return 1 - (now / earlier) ** 2 if earlier else 0.0
+
     def _excess(self, circuit: int, rows: Iterable[int]) -> dict[int, float]:
         """Return the error over the target, for those of `rows` that miss it."""
         fits, target = {row: self.fit(circuit, row) for row in rows}, self.targets[circuit]
@@ -104,41 +122,72 @@ class SweepValues:
         return {row: n * step / variance[row] for row, n in Counter(drawn.tolist()).items()}
 
     @cached_property
+    def _sharing(self) -> tuple[list[int], list[CircuitState], list[Sequence[DecayModel]]]:
+        """The circuits whose values learn from each other: their indices, states and models."""
+        indices = [i for i, row in enumerate(self._models) if isinstance(row[0], DecayModel)]
+        models = [cast(Sequence[DecayModel], self._models[index]) for index in indices]
+        return indices * self._share, [self._circuits[index] for index in indices], models
+
+    @cached_property
     def _relations(self) -> dict[Value, list[Relation]]:
-        return relations_in(self._circuits, self._models) if self._share else {}
+        indices, circuits, models = self._sharing
+        found = relations_in(circuits, models) if indices else {}
+        return {(indices[circuit], row): each for (circuit, row), each in found.items()}
 
     @cached_property
     def _bias(self) -> float:
-        return common_bias(self._circuits, self._models) if self._share else 0.0
+        indices, circuits, models = self._sharing
+        return common_bias(circuits, models) if indices else 0.0
 
-    def _model(self, circuit: int, row: int) -> DecayModel:
-        size = size_of(self._circuits[circuit].data.row(row))
-        return replace(self._models[circuit][row], bias=self._bias * size)
+    def _data(self, circuit: int, row: int) -> Data:
+        return self._circuits[circuit].data.row(row)
+
+    def _model(self, circuit: int, row: int) -> ValueModel:
+        model = self._models[circuit][row]
+        if isinstance(model, Mean) or not self._bias:
+            return model
+        return replace(model, bias=self._bias * size_of(self._data(circuit, row)))
 
     def _representative(self, value: Value, weight: float) -> list[Representative]:
         """Return one value for a design, or none if its model fails."""
-        circuit, row = value
-        state = self._circuits[circuit]
-        data = state.data.row(row)
-        try:
-            posterior = self._model(circuit, row).posterior(state.sites, data)
-            joint = posterior.joint()[1]
-        except (FitError, np.linalg.LinAlgError):
-            return []
-        error = min(EXACT_ENOUGH * posterior.unit, self.targets[circuit]) * state.prices.exact.any()
-        relations = self._relations.get(value, [])
-        return [Representative(circuit, weight, joint, data.spread, relations, (error / 2) ** 2)]
+        state, data, model = self._circuits[value[0]], self._data(*value), self._model(*value)
+        if isinstance(model, Mean):
+            fit, unit = self.fit(*value), 0.0
+            error = fit.error if isinstance(fit, Fit) else data.spread[0]
+            joint: Floats = np.full((2, 2), error**2)
+        else:
+            try:
+                posterior = model.posterior(state.sites, data)
+                joint, unit = posterior.joint()[1], posterior.unit
+            except (FitError, np.linalg.LinAlgError):
+                return []
+        channels = Channels.of(state, data, joint, self._probes, self._relations.get(value, []))
+        error = min(_EXACT_ENOUGH * unit, self.targets[value[0]]) * state.prices.exact.any()
+        return [Representative(*value, weight, channels, (error / 2) ** 2)]
 
     def _new_fit(self, circuit: int, row: int) -> Fit | FitError:
         state, relations = self._circuits[circuit], self._relations.get((circuit, row), [])
         try:
-            data, shot_share = shared_data(state.data.row(row), relations, state.sites.noise)
+            data, shot_share = shared_data(self._data(circuit, row), relations, state.sites.noise)
             fit = self._model(circuit, row).fit(state.sites, data)
         except FitError as error:
             return error
         except np.linalg.LinAlgError as error:
             return FitError(f"The fit of this value failed: {error}.")
+        if self.count == 1:
+            return fit
         curve = TabulatedCurve.of(fit.curve, state.sites.noise[data.measured].max())
         std_error = fit.std_error and fit.std_error * math.sqrt(shot_share)
         notes = fit.notes + (_SHARED,) * bool(relations)
         return replace(fit, std_error=std_error, curve=curve, notes=notes)
+
+
+def _rougher(data: Data, factor: float) -> Data:
+    """Return the data as uncertain as it would be with `factor` times fewer shots."""
+    readout, weighted = data.readout_covariance, data.weighted
+    return replace(
+        data,
+        variance=factor * data.variance,
+        readout_covariance=None if readout is None else factor * readout,
+        weighted=weighted and replace(weighted, covariance=factor * weighted.covariance),
+    )

@@ -1,1 +1,0 @@
-"""How `MixedFactory` chooses its points and shots."""

@@ -1,1 +1,0 @@
-"""Measuring each mode's noise from a signal that fades."""

@@ -1,1 +1,0 @@
-"""Fits and shots for points that the user chose."""

@@ -1,1 +1,0 @@
-"""How `MixedFactory` plans and fits many values under one limit."""
