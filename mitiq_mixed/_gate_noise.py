@@ -4,18 +4,25 @@ import functools
 import math
 from collections.abc import Mapping
 from numbers import Integral
+from types import MappingProxyType
 from typing import Any
 
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import additive
+from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._sdks import sdk_of, sdk_of_circuit
+
+_RANDOM_READOUT = 0.5
+"""A qubit that is misread this often tells nothing."""
 
 
 class GateNoise:
     """Sums the error rates of a circuit's gates: the paper's λ, for `Mode(noise=...)`.
 
     Measurements, barriers and Qiskit's delays count nothing: readout is part of a mode's
-    `noise_offset`. A gate with no rate is an error, so give virtual gates the rate 0.
+    `noise_offset`. A gate with no rate is an error, so give virtual gates the rate 0. A gate
+    with the rate 1, which marks it as out of service, or a qubit that is read at random, is named
+    in a warning.
 
     Args:
         rates: A Qiskit `Target`, or a table of error rates. A key is a gate's name in any case
@@ -31,9 +38,13 @@ class GateNoise:
         0.011
     """
 
+    _readout_errors: Mapping[int, float] = MappingProxyType({})
+
     def __init__(self, rates: Any) -> None:
         if (stated := sdk_of(rates).error_rates(rates)) is not None:
             rates = stated
+            placed = (key for key in rates if isinstance(key, tuple) and key[0] == "measure")
+            self._readout_errors = {key[1][0]: rates[key] for key in placed}
         elif not isinstance(rates, Mapping):
             raise TypeError(
                 "`rates` must be a table of error rates, such as {1: 0.001, 'cx': 0.01}, or a "
@@ -50,17 +61,29 @@ class GateNoise:
     @additive
     def __call__(self, circuit: Any) -> float:
         """Return the sum of the error rates of a circuit's gates."""
-        total = []
+        total: list[float] = []
+        dead: set[str] = set()
+        used: set[Any] = set()
         uses = sdk_of_circuit(circuit).gate_uses(circuit, self._has_rate, self._has_gates)
         for keys, qubits, count in uses:
             if (rate := self._find(keys, qubits)) is None:
-                name = _name(next(key for key in keys if isinstance(key, str)))
                 raise ValueError(
-                    f"`rates` has no error rate for the gate {name!r} on qubits {list(qubits)}. "
-                    "Add it to the table, with 0 if it is virtual, or transpile the circuit for "
-                    "the device."
+                    f"`rates` has no error rate for {_called(keys, qubits)}. Add it to the table, "
+                    "with 0 if it is virtual, or transpile the circuit for the device."
                 )
+            if rate == 1:
+                dead.add(f"{_called(keys, qubits)} has an error of 1")
+            used.update(qubits)
             total.append(rate * count)
+        for qubit in used & self._readout_errors.keys():
+            if (error := self._readout_errors[qubit]) >= _RANDOM_READOUT:
+                dead.add(f"qubit {qubit} is misread {error:.0%} of the time")
+        if dead:
+            listed = "; ".join(sorted(dead))
+            warn(
+                f"`circuit` uses what the device marks as out of service: {listed}. Transpile it "
+                "onto other qubits, or use `Mode.from_backend`, which avoids them."
+            )
         return math.fsum(total)
 
     def _has_rate(self, keys: list[Any], qubits: tuple[Any, ...]) -> bool:
@@ -102,6 +125,11 @@ def _rate(key: Any, rate: object) -> float:
     if number > 1:
         raise ValueError(f"`rates[{key!r}]` is a probability of at most 1, but is {number:g}.")
     return number
+
+
+def _called(keys: list[Any], qubits: tuple[Any, ...]) -> str:
+    name = _name(next(key for key in keys if isinstance(key, str)))
+    return f"the gate {name!r} on qubits {list(qubits)}"
 
 
 def _name(name: str) -> str:

@@ -11,7 +11,13 @@ from typing import Any
 
 import numpy as np
 from qiskit.circuit import ControlledGate, Gate, Instruction
-from qiskit.circuit.library import MCPhaseGate, MCXGate, UnitaryGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import (
+    MCPhaseGate,
+    MCXGate,
+    StatePreparation,
+    UnitaryGate,
+    get_standard_gate_name_mapping,
+)
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
@@ -87,6 +93,8 @@ def _is_defined(operation: Any) -> bool:
     kind = getattr(operation, "base_class", None)
     if kind is None:
         return False
+    if kind is StatePreparation:  # its inverse holds a mere gate that is named `multiplexer`
+        return True
     package = kind.__module__.partition(".")[0]
     is_plain = kind in (Gate, Instruction, ControlledGate) or ".qasm2" in kind.__module__
     # A class of the user's may have a matrix or an inverse of its own, so only its name counts.

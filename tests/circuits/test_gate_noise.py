@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import cirq
 import pytest
@@ -69,3 +70,16 @@ def test_a_gate_without_a_rate_is_an_error(circuit):
 def test_bad_rates(rates):
     with pytest.raises((TypeError, ValueError), match="`rates"):
         GateNoise(rates)
+
+
+def test_a_dead_gate_and_a_dead_qubit_are_named():
+    target = GenericBackendV2(3, seed=1).target
+    target["cx"][0, 1].error, target["measure"][2,].error = 1.0, 0.5
+    noise, circuit = GateNoise(target), QuantumCircuit(3)
+    circuit.cx(1, 0)
+    with warnings.catch_warnings(action="error"):
+        assert noise(circuit) == target["cx"][1, 0].error
+    circuit.cx(0, 1)
+    circuit.x(2)
+    with pytest.warns(UserWarning, match=r"qubit 2 is misread 50%.*'cx' on qubits \[0, 1\]"):
+        noise(circuit)

@@ -10,7 +10,7 @@ import pytest
 from mitiq.zne.scaling import fold_global
 from qiskit import QuantumCircuit, qasm2, qasm3, qpy, transpile
 from qiskit.circuit import Gate
-from qiskit.circuit.library import Isometry, QFTGate, efficient_su2
+from qiskit.circuit.library import Isometry, QFTGate, StatePreparation, efficient_su2
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import (
     Operator,
@@ -120,9 +120,10 @@ def test_a_text_may_give_a_common_name_another_meaning():
         assert state_of(folded).probabilities() == pytest.approx([0, 1, 0, 0])
 
 
-def test_the_inverse_of_an_isometry_runs_on_aer():
+@pytest.mark.parametrize("kind", [lambda state: Isometry(state, 0, 0), StatePreparation])
+def test_the_inverse_of_an_isometry_runs_on_aer(kind):
     circuit = QuantumCircuit(2)
-    circuit.append(Isometry(np.array([0.6, 0, 0, 0.8]), 0, 0), [0, 1])
+    circuit.append(kind(np.array([0.6, 0, 0, 0.8])), [0, 1])
     assert on_aer(circuit, "IZ") == pytest.approx([-0.28] * 2, abs=0.06)
 
 
