@@ -52,6 +52,7 @@ class Fit:
         notes: Decisions that the user should know of.
         bounds: The probability that `quantiles` put beyond one of these lies on it.
         calibration_error: What the calibration's errors add to `error`, in quadrature.
+        readout_error: The part of that which comes from the shots of the readout probes.
     """
 
     value: float
@@ -65,6 +66,7 @@ class Fit:
     notes: tuple[str, ...] = ()
     bounds: tuple[float, float] = UNBOUNDED
     calibration_error: float = 0.0
+    readout_error: float = 0.0
 
     @property
     def parts(self) -> ErrorParts:

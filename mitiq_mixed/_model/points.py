@@ -25,6 +25,7 @@ class ModeTable:
         readout_corrected: The indices of the modes whose readout error was measured and removed.
         twirled: Those whose gates were twirled.
         calibrated_decoder: Those whose decoder's confidence is a measured failure rate.
+        post_selected: Those that discarded any shot, as a code that only detects errors does.
     """
 
     names: tuple[str, ...] = ("logical", "physical")
@@ -35,6 +36,7 @@ class ModeTable:
     readout_corrected: tuple[int, ...] = ()
     twirled: tuple[int, ...] = ()
     calibrated_decoder: tuple[int, ...] = ()
+    post_selected: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
