@@ -78,6 +78,14 @@ def listed(name: str, values: object, example: str) -> list[Any]:
     return list(values)
 
 
+def qubits(value: object) -> tuple[int, ...]:
+    """Return the argument `qubits` as whole numbers, each of which stands there once."""
+    numbers = tuple(whole("qubits", q, lowest=-(2**31)) for q in listed("qubits", value, "[0, 1]"))
+    if len(set(numbers)) < len(numbers):
+        raise ValueError(f"`qubits` must name each qubit once, but is {numbers}.")
+    return numbers
+
+
 def optional(check: Callable[..., T], name: str, value: object, **limits: float) -> T | None:
     """Return None as it is, and anything else checked."""
     return None if value is None else check(name, value, **limits)

@@ -36,8 +36,6 @@ class Diagonal:
                 "`function` must be a function of an array of bits, such as "
                 f"`lambda bits: bits.sum(axis=1)`, but is {self.function!r}."
             )
-        listed = _checks.listed("qubits", self.qubits, "[0, 1]")
-        qubits = tuple(_checks.whole("qubits", qubit, lowest=-(2**31)) for qubit in listed)
-        if not qubits or len(set(qubits)) < len(qubits):
-            raise ValueError(f"`qubits` must name one qubit or more, each once, but is {qubits}.")
+        if not (qubits := _checks.qubits(self.qubits)):
+            raise ValueError("`qubits` must name one qubit or more, each once, but is empty.")
         object.__setattr__(self, "qubits", qubits)

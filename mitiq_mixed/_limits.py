@@ -30,6 +30,9 @@ MAX_CIRCUITS_PER_JOB = 100
 MAX_SHOTS = 10**15
 """Shots at one point. Floats count exactly up to here."""
 
+MAX_VALUE = 1e50
+"""The size of an expectation value or its error. Fits take up to their fourth powers."""
+
 MAX_JOBS = 1_000_000
 """Jobs that one run is expected to take."""
 

@@ -5,7 +5,7 @@ really sent and what came back. Noise, observables and fits are views of them.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from mitiq_mixed._circuits.readout import Bitstrings
@@ -122,6 +122,7 @@ class Outcome:
         bits: Every outcome, those that a built-in code will reject included.
         means: The mean of each observable, without its constant term.
         variance: The variance of one shot, or of the mean if `shots` is unknown; None if unknown.
+        flaw: What was wrong with the rest of the result. It is raised once the outcome is logged.
     """
 
     kind: Kind
@@ -129,6 +130,7 @@ class Outcome:
     bits: Bitstrings | None = None
     means: tuple[float, ...] = ()
     variance: float | None = None
+    flaw: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, slots=True)

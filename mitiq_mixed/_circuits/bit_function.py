@@ -14,7 +14,7 @@ from mitiq_mixed._circuits.readout import Register, all_outcomes
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._diagonal import Diagonal
 
-_ENUMERATED_QUBITS = 14
+ENUMERATED_QUBITS = 14
 """Up to this width a function is tried on every outcome, of which a noisy run may see any."""
 
 _TRIAL_SHOTS = 64
@@ -43,7 +43,7 @@ class BitFunction:
     def of(cls, diagonal: Diagonal) -> Self:
         """Try the function on made-up bits, and raise an error if it would fail on real ones."""
         function, qubits = diagonal.function, tuple(diagonal.qubits)
-        complete = len(qubits) <= _ENUMERATED_QUBITS
+        complete = len(qubits) <= ENUMERATED_QUBITS
         if complete:
             table = all_outcomes(len(qubits))
         else:  # RandomState is frozen, so the fingerprint is the same in every release of NumPy

@@ -30,10 +30,7 @@ class Counts:
     qubits: Sequence[int]
 
     def __post_init__(self) -> None:
-        listed = _checks.listed("qubits", self.qubits, "[0, 1]")
-        qubits = tuple(_checks.whole("qubits", qubit, lowest=-(2**31)) for qubit in listed)
-        if len(set(qubits)) < len(qubits):
-            raise ValueError(f"`qubits` must name each qubit once, but is {qubits}.")
+        qubits = _checks.qubits(self.qubits)
         if not isinstance(self.counts, Mapping):
             raise TypeError(
                 "`counts` must map bitstrings to shots, such as {'01': 90, '11': 10}, "

@@ -46,6 +46,12 @@ def weight_of(part: Part) -> float:
     return max(high - constant, constant - low) if math.isfinite(high) else math.nan
 
 
+def blocks_of(outcomes: int, numbers_each: int) -> Iterator[slice]:
+    """Yield the outcomes in blocks, for work that takes so many numbers for each."""
+    step = 1 + _BLOCK_ENTRIES // max(numbers_each, 1)
+    return (slice(start, start + step) for start in range(0, outcomes, step))
+
+
 @dataclass(frozen=True)
 class Group:
     """What the shots of one basis measure.
@@ -65,7 +71,7 @@ class Group:
         """
         sums, squares = np.zeros((2, len(self.parts)))
         origin = None
-        for outcomes, values in self._blocks(bits):
+        for outcomes, values in self.blocks(bits):
             repeats = bits.repeats[outcomes].astype(float)
             # Counted from a value that was seen, equal shots have a variance of exactly zero.
             origin = values[:, [repeats.argmax()]] if origin is None else origin
@@ -79,29 +85,28 @@ class Group:
 
     def values(self, bits: Bitstrings) -> NDArray[np.float64]:
         """Return a row for each part, with its value for each of a few outcomes."""
-        return np.hstack([values for _, values in self._blocks(bits)])
+        return np.hstack([values for _, values in self.blocks(bits)])
 
-    def _blocks(self, bits: Bitstrings) -> Iterator[tuple[slice, NDArray[np.float64]]]:
+    def blocks(self, bits: Bitstrings) -> Iterator[tuple[slice, NDArray[np.float64]]]:
         """Yield some of the outcomes at a time, with a row of their values for each part."""
         table, qubits = bits.table, bits.qubits
         column = {qubit: index for index, qubit in enumerate(qubits)}
-        terms = self._terms
+        terms = self.terms
         columns = [column[qubit] for qubit in terms.qubits]
         functions = [
             (row, part.function, [column[qubit] for qubit in part.qubits])
             for row, part in enumerate(self.parts.values())
             if isinstance(part, BitFunction)
         ]
-        step = 1 + _BLOCK_ENTRIES // max(*terms.coefficients.shape, len(qubits))
-        for start in range(0, len(table), step):
-            outcomes = slice(start, start + step)
+        for outcomes in blocks_of(len(table), max(*terms.coefficients.shape, len(qubits))):
             values = terms.values(table[outcomes].T[columns])
             for row, function, arguments in functions:
                 values[row] = evaluate(function, table[outcomes, arguments])
             yield outcomes, values
 
     @cached_property
-    def _terms(self) -> "_TermMatrices":
+    def terms(self) -> "_TermMatrices":
+        """The parts that are sums of terms. The others have none."""
         return _TermMatrices([p if isinstance(p, dict) else {} for p in self.parts.values()])
 
 
@@ -110,6 +115,7 @@ class _TermMatrices:
 
     def __init__(self, sums: Sequence[Terms]) -> None:
         words: list[Word] = list(dict.fromkeys(word for terms in sums for word in terms))
+        self.words = words
         self.qubits = sorted({qubit for word in words for qubit, _ in word})
         term = {word: index for index, word in enumerate(words)}
         row = {qubit: index for index, qubit in enumerate(self.qubits)}

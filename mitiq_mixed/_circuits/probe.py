@@ -1,7 +1,7 @@
-"""The circuits that a calibration runs by default: mirrors, which return every qubit to 0."""
+"""The kinds of job that are no fold of the user's circuit: mirrors, and readout probes."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mitiq_mixed._circuits.fingerprint import digest
@@ -81,6 +81,33 @@ class MirrorCircuits(ScaledCircuits):
         if scale == BARE:
             return Variants(self.front_end, self.bare, by_user=True).build(basis, twirl_seed)
         return super().build(scale / 2, repeat, basis, twirl_seed)
+
+
+class ProbeCircuits(ScaledCircuits):
+    """The readout probes in some `bases`. A checkpoint names them after a run's `first` circuit."""
+
+    def __init__(self, first: ScaledCircuits, bases: Sequence[Basis]) -> None:
+        vars(self).update(vars(first), gates=0, name="")
+        self._first, self._bases = first, tuple(bases)
+
+    def fingerprint(self) -> str:
+        """Return a hash of the circuit and the qubits, so that other runs keep their own probes."""
+        return digest(("readout probes", self._first.fingerprint(), self._bases))
+
+    def identity(self, scale: float, repeat: int = 0) -> str:
+        """Return a name for one probe."""
+        return f"probe {repeat}"
+
+    def is_random(self, scale: float) -> bool:
+        """Return False."""
+        return False
+
+    def scaled(self, scale: float, repeat: int = 0) -> Any:
+        """Return the circuit without its gates."""
+        return self.front_end.without_gates()
+
+    def check_twirl(self) -> None:
+        """Accept: a probe has no gate to twirl."""
 
 
 def _all_zeros_terms(front_end: FrontEnd, observable: Any) -> Terms:

@@ -1,7 +1,8 @@
 """Reading the bitstrings that executors return."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._circuits.sdk import Bits, sdk_of
+from mitiq_mixed._decoded_shots import DecodedShots
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +23,27 @@ class Bitstrings:
         repeats: The number of shots that each row stands for.
         qubits: The qubit that each column was measured on. One that was measured several times has
             several columns, and its final value is in the last of them.
+        expected_errors: For each row, the logical errors that a decoder expects, if it said so.
+        calibrated: Whether those are measured failure rates.
     """
 
     table: NDArray[np.uint8]
     repeats: NDArray[np.int64]
     qubits: tuple[int, ...]
+    expected_errors: NDArray[np.float32] | None = None
+    calibrated: bool = False
+
+    @classmethod
+    def joined(cls, parts: Sequence["Bitstrings"]) -> "Bitstrings":
+        """Return the rows of all `parts`, which are on the same qubits."""
+        errors = [part.expected_errors for part in parts if part.expected_errors is not None]
+        return cls(
+            np.concatenate([part.table for part in parts]),
+            np.concatenate([part.repeats for part in parts]),
+            parts[0].qubits,
+            np.concatenate(errors) if len(errors) == len(parts) else None,
+            all(part.calibrated for part in parts),
+        )
 
     @property
     def shots(self) -> int:
@@ -35,7 +53,7 @@ class Bitstrings:
     def on(self, qubits: Sequence[int]) -> "Bitstrings":
         """Return the final values of some of the qubits."""
         column = {qubit: index for index, qubit in enumerate(self.qubits)}
-        return Bitstrings(self.table[:, [column[q] for q in qubits]], self.repeats, tuple(qubits))
+        return replace(self, table=self.table[:, [column[q] for q in qubits]], qubits=tuple(qubits))
 
     def sample(self, shots: int) -> "Bitstrings":
         """Return at most so many of the shots, a row for each. It is always the same draw."""
@@ -44,7 +62,16 @@ class Bitstrings:
         return Bitstrings(self.table[rows], np.ones(len(rows), np.int64), self.qubits)
 
     def merged(self) -> "Bitstrings":
-        """Return it with one row for each outcome that was seen, in ascending order."""
+        """Return it with one row for each outcome that was seen, in ascending order.
+
+        Expected errors count as part of an outcome, once `shortened` to 16 bits.
+        """
+        if self.expected_errors is not None:
+            digits = np.unpackbits(shortened(self.expected_errors)[:, None].view(np.uint8), axis=1)
+            both = Bitstrings(np.hstack([self.table, digits]), self.repeats, ()).merged()
+            table, digits = np.hsplit(both.table, [len(self.qubits)])
+            errors = lengthened(np.packbits(digits, axis=1).view(">u2").ravel())
+            return replace(self, table=table.copy(), repeats=both.repeats, expected_errors=errors)
         rows, width = self.table.shape
         if 0 < width < rows.bit_length():  # fewer outcomes than rows: counting beats sorting
             codes = np.zeros(rows, np.min_scalar_type(2**width - 1))
@@ -62,6 +89,20 @@ class Bitstrings:
             repeats = np.add.reduceat(self.repeats[order], np.flatnonzero(is_new))
         seen = slice(None) if repeats.all() else repeats > 0
         return Bitstrings(table[seen], repeats[seen].astype(np.int64), self.qubits)
+
+
+def shortened(numbers: NDArray[Any]) -> NDArray[np.uint16]:
+    """Round numbers to the upper half of a single-precision float, which holds them to 0.4%.
+
+    >>> lengthened(shortened(np.array([0.0, 0.25, 1.001]))).tolist()
+    [0.0, 0.25, 1.0]
+    """
+    return ((np.abs(numbers).astype(np.float32).view(np.uint32) + 2**15) >> 16).astype(">u2")
+
+
+def lengthened(halves: NDArray[Any]) -> NDArray[np.float32]:
+    """Return the numbers that `shortened` stands for."""
+    return (halves.astype(np.uint32) << 16).view(np.float32)
 
 
 @dataclass(frozen=True)
@@ -91,7 +132,7 @@ class Register:
 
 def is_bits(result: object) -> bool:
     """Whether a result holds bitstrings whose qubit order is known. A plain dict does not."""
-    is_plain = isinstance(result, Bitstrings | Counts | MeasurementResult)
+    is_plain = isinstance(result, Bitstrings | Counts | DecodedShots | MeasurementResult)
     return is_plain or sdk_of(result).holds_bits(result)
 
 
@@ -118,7 +159,12 @@ def read_bits(result: Any, measured: Sequence[int], register: Register) -> Bitst
     table = table.astype(np.uint8, copy=False)
     if columns != list(range(table.shape[1])):
         table = table.take(columns, axis=1)
-    return Bitstrings(table, repeats, tuple(measured)).merged()
+    bits = Bitstrings(table, repeats, tuple(measured))
+    if isinstance(result, DecodedShots):
+        with suppress(ValueError):  # which is raised once the bits are logged
+            errors = result._checked_errors().astype(np.float32)
+            bits = replace(bits, expected_errors=errors, calibrated=bool(result.calibrated))
+    return bits.merged()
 
 
 def all_outcomes(width: int) -> NDArray[np.uint8]:
@@ -140,6 +186,8 @@ def _table(result: Any, register: Register) -> Bits:
         return result.table, result.repeats
     if isinstance(result, Counts):
         return table_of_counts(result.counts)
+    if isinstance(result, DecodedShots):
+        return result.bits, np.ones(result.shots, np.int64)
     if isinstance(result, MeasurementResult):
         table = result.asarray
         return table, np.ones(len(table), np.int64)
@@ -155,7 +203,7 @@ def _column_qubits(
     labels = register.labels
     if isinstance(result, Bitstrings):
         return result.qubits
-    if isinstance(result, Counts):
+    if isinstance(result, Counts | DecodedShots):
         named = tuple(result.qubits)
     elif isinstance(result, MeasurementResult):
         named = tuple(result.qubit_indices)

@@ -91,6 +91,11 @@ class ModeSpec:
         return self
 
     @property
+    def _offset(self) -> float:
+        """The noise that neither folds amplify nor probes remove."""
+        return 0.0 if self.correct_readout else self.noise_offset
+
+    @property
     def _device(self) -> Any:
         """The executor that gets the circuits: for a built-in code, the one beneath it."""
         return self.executor.device if isinstance(self.executor, EncodedExecutor) else self.executor

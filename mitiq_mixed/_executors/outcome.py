@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import (
@@ -19,8 +18,9 @@ from mitiq_mixed._circuits.readout import (
     is_density_matrix,
     read_bits,
 )
+from mitiq_mixed._decoded_shots import DecodedShots
 from mitiq_mixed._estimate import Estimate
-from mitiq_mixed._executors.encoded import EncodedExecutor
+from mitiq_mixed._limits import MAX_VALUE
 from mitiq_mixed._records import Basis, Outcome
 
 NEEDS_OBSERVABLE = "Pass an observable, or have the executor return an expectation value."
@@ -29,8 +29,9 @@ REFUSES_OBSERVABLE = (
     "If the executor measures the observable itself, pass none."
 )
 NEEDS_SHOTS = (
-    "It takes no `shots` argument, so its cost is unknown. Give it one, or give its `Mode` "
-    "`shots_per_call=`; for exact values without shot noise, `shot_variance=0`."
+    "It takes no `shots` argument, so its cost is unknown. Give it one, or state what a call "
+    "takes: `Mode(executor, noise=1, shot_time=1, shots_per_call=1000)`. For exact values without "
+    "shot noise, give `shot_variance=0` in the place of `shots_per_call`."
 )
 
 
@@ -97,7 +98,14 @@ class Reader:
             raise ValueError(f"It holds bitstrings. {NEEDS_OBSERVABLE}")
         bits = self.bits(result)
         counted = isinstance(result, Counts | Mapping | Bitstrings)
-        return Outcome("counts" if counted else "bitstrings", bits.shots, bits)
+        outcome = Outcome("counts" if counted else "bitstrings", bits.shots, bits)
+        try:
+            if isinstance(result, DecodedShots) and bits.expected_errors is None:
+                result._checked_errors()
+        except ValueError as error:
+            flaw = f"{self.source} returned bits, which are kept, with an unusable confidence."
+            return replace(outcome, flaw=f"{flaw} {error}")
+        return outcome
 
     def _density_matrix(self, result: object) -> Outcome | SignatureMismatch:
         if self.bits is not None:  # the measurement that we appended has collapsed the state
@@ -129,34 +137,6 @@ class Reader:
         return Outcome("estimate", shots, means=means, variance=variance)
 
 
-def reduced(
-    outcome: Outcome,
-    executor: Any,
-    measurement: Measurement | None,
-    basis: Basis | None,
-    group: int,
-    on_bits: Callable[[Bitstrings], None] | None = None,
-) -> tuple[int | None, Floats, Floats]:
-    """Return the shots kept, and each observable's mean and shot variance (NaN if unknown).
-
-    `on_bits` is shown the kept shots, if there are any.
-    """
-    if outcome.bits is None or measurement is None or basis is None:
-        means = np.array(outcome.means)
-        variance = np.nan if outcome.variance is None else outcome.variance
-        return outcome.shots, means, np.full_like(means, variance)
-    bits = outcome.bits
-    if isinstance(executor, EncodedExecutor):
-        bits = executor.decode(bits, basis, measurement.register)
-    unknown = np.full_like(measurement.constants, np.nan)
-    if not (shots := bits.shots):
-        return 0, np.zeros_like(unknown), unknown
-    means, variances = measurement.reduce(group, bits)
-    if on_bits is not None:
-        on_bits(bits)
-    return shots, means, variances if shots > 1 else unknown
-
-
 def _real(subject: str, value: object) -> float:
     """Return a finite real number. Simulators often leave it complex, or in an array of one."""
     if not isinstance(value, Complex) and getattr(value, "size", None) == 1:
@@ -168,6 +148,11 @@ def _real(subject: str, value: object) -> float:
         raise ValueError(
             f"{subject} is {'NaN' if math.isnan(abs(number)) else 'infinite'}. Return a finite "
             "number, or `Estimate(0, 0, shots=0)` if post-selection kept no shot."
+        )
+    if abs(number) > MAX_VALUE:
+        raise ValueError(
+            f"{subject} is {number.real:.3g}, above the limit of {MAX_VALUE:.0e}, so its square "
+            "could not be computed with. Look for an overflow in the executor, or change the unit."
         )
     if abs(number.imag) > 1e-5 * max(1.0, abs(number.real)):
         raise ValueError(f"{subject} is {number}. Measure a Hermitian observable: it is real.")

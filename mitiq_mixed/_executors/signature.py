@@ -18,7 +18,7 @@ _SEQUENCE = re.compile(r"""['"]?(\w+\.)*(list|tuple|sequence|iterable|iterator)\
 _KINDS: dict[Kind, str] = {
     "float": r"(?<!dtype\[)\bfloat\b",
     "estimate": r"\bEstimate\b",
-    "bitstrings": r"\b(MeasurementResult|BitArray)\b",
+    "bitstrings": r"\b(MeasurementResult|BitArray|DecodedShots)\b",
     "counts": r"\bCounts\b",
     "density matrix": r"\b(ndarray|NDArray|DensityMatrix)\b",
 }

@@ -62,6 +62,7 @@ class CandidatePoints:
         sites: The sites, in the order of the statistics' arrays.
         rows: The index of each, by mode and scale.
         axis: The sites as the statistics see them.
+        amplified: The part of `axis.noise` that is not a mode's offset.
         extrapolates: False for a circuit that is measured as it is, at one site.
     """
 
@@ -87,21 +88,30 @@ class CandidatePoints:
         self.sites = [self._site(name, scale) for name in scales for scale in scales[name]]
         self.rows = {(site.mode, site.scale): row for row, site in enumerate(self.sites)}
 
-        total = {name: self.unfolded_noise[name] + modes[name].noise_offset for name in modes}
+        total = {name: self.unfolded_noise[name] + modes[name]._offset for name in modes}
         physical = "physical" if "physical" in modes else max(total, key=total.__getitem__)
         self.unit, names = total[physical], tuple(modes)
         noise = np.array([site.noise for site in self.sites])
         of_sites = [modes[site.mode] for site in self.sites]
-        amplified = noise - [mode.noise_offset for mode in of_sites]
+        amplified = noise - [mode._offset for mode in of_sites]
         # Only gate errors have a known unit. No observable decays much faster than they add up.
         rate_factor = min(self.unit, 1.0) if isinstance(modes[physical].noise, GateNoise) else 1.0
+        offset_error = [mode.offset_uncertainty * (not mode.correct_readout) for mode in of_sites]
+        self.amplified = amplified / self.unit
         self.axis = Sites(
             mode=np.array([names.index(site.mode) for site in self.sites], dtype=np.int64),
             scale=np.array([site.realised for site in self.sites]),
             noise=noise / self.unit,
             gain_error=amplified * [mode.noise_uncertainty for mode in of_sites] / self.unit,
-            offset_error=np.array([mode.offset_uncertainty for mode in of_sites]) / self.unit,
-            modes=ModeTable(names, names.index(physical), self._mismatch, rate_factor),
+            offset_error=np.array(offset_error) / self.unit,
+            modes=ModeTable(
+                names,
+                names.index(physical),
+                self._mismatch,
+                rate_factor,
+                readout_corrected=tuple(i for i, n in enumerate(names) if modes[n].correct_readout),
+                twirled=tuple(i for i, n in enumerate(names) if modes[n].twirl),
+            ),
         )
 
     @cached_property
@@ -171,7 +181,7 @@ class CandidatePoints:
             values = (circuits.evaluate(value, scale, r, translate, mode.twirl) for r in repeats)
             return fmean(_checks.positive(label, value) for value in values)
 
-        noise = mode.noise_offset + at_scale("noise", mode.noise)
+        noise = mode._offset + at_scale("noise", mode.noise)
         shot_time = mode.shot_overhead + at_scale("shot_time", mode.shot_time)
         return Site(name, scale, realised, noise, shot_time)
 
@@ -200,7 +210,7 @@ class UnfoldedPoint(CandidatePoints):
                 f"The {name} mode's `shot_time` is 0 for `circuit`, so its shots would be free. "
                 "Give the mode a `shot_overhead`, the time of reset and readout."
             )
-        return Site(name, scale, scale, mode.noise_offset or _NO_NOISE, time + mode.shot_overhead)
+        return Site(name, scale, scale, mode._offset or _NO_NOISE, time + mode.shot_overhead)
 
 
 def translation_of(mode: ModeSpec) -> Callable[[Any], Any] | None:

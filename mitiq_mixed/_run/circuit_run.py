@@ -2,13 +2,14 @@
 
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mitiq_mixed._arrays import Ints
+from mitiq_mixed._circuits.correction import ReadoutErrors
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.probe import MirrorCircuits
 from mitiq_mixed._executors.outcome import BasisReader, Reader
@@ -66,6 +67,7 @@ class CircuitRun:
 
     Attributes:
         identity: How its shots are filed, once that is needed.
+        readout: Returns what the run's probes have shown of its qubits, by mode.
     """
 
     def __init__(
@@ -81,6 +83,7 @@ class CircuitRun:
         self.log = CircuitLog(index)
         self.statistics = RunStatistics(task.candidates, task.measurement)
         self.identity: Identity | None = None
+        self.readout: Callable[[], Mapping[str, ReadoutErrors]] = dict
         self._unreduced: deque[tuple[Job, Returned]] = deque()
         self._view: View | None = None
         sites, modes = task.candidates.sites, task.candidates.modes
@@ -133,7 +136,7 @@ class CircuitRun:
             summary, spent = self._summary(facts), float(self.statistics.spent)
             rules = self._job_rules(modes, summary, spent)
             state = CircuitState(
-                sites=candidates.axis,
+                sites=self.statistics.sites(self.readout()),
                 prices=cost_model(rules),
                 data=summary.data,
                 observables=np.array(self.task.observables)[self.statistics.columns],
@@ -151,7 +154,7 @@ class CircuitRun:
         return cost_model(self._job_rules(self._mode_rules(), summary, view.state.spent))
 
     def forget_view(self) -> None:
-        """Have the view worked out anew, since an executor's signature has changed."""
+        """Have the view worked out anew, since a signature or the probes have changed."""
         self._view = None
 
     def orders(self, shots: Ints) -> Iterator[CircuitShots]:
@@ -260,7 +263,7 @@ class CircuitRun:
         self.statistics.add(job, record)
 
     def _summary(self, facts: SiteFacts) -> Summary:
-        return self.statistics.summary(facts)
+        return self.statistics.summary(facts, self.readout())
 
     def _mode_rules(self) -> dict[str, ModeRules]:
         modes = self.candidates.modes

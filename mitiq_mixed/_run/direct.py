@@ -28,6 +28,7 @@ from mitiq_mixed._run.circuit_run import CircuitRun, Task
 from mitiq_mixed._run.driver import Driver
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.log import Job
+from mitiq_mixed._run.probes import corrected_modes
 from mitiq_mixed._run.run import Run
 
 _NAME = "given"
@@ -45,7 +46,7 @@ def evaluate(
     run = _run_of(mode, circuits, observable, shots, CircuitRun)
 
     def values() -> list[float]:
-        return [_value(circuit) for circuit in run.circuits]
+        return [_value(circuit) for circuit in run.circuits[: len(circuits)]]
 
     _finish(run, lambda: not np.isnan(values()).any())
     if np.isnan(found := values()).any():
@@ -65,9 +66,7 @@ def sample(
     assert isinstance(part, _AsMeasured)
     part.read = read
     _finish(run, lambda: bool(part.bits))
-    table = np.concatenate([bits.table for bits in part.bits])
-    repeats = np.concatenate([bits.repeats for bits in part.bits])
-    return Bitstrings(table, repeats, part.bits[0].qubits).merged()
+    return Bitstrings.joined(part.bits).merged()
 
 
 def _run_of(
@@ -106,6 +105,8 @@ def _value(circuit: CircuitRun) -> float:
     measurement = circuit.task.measurement
     if measurement is not None and not circuit.needs_shots:
         return float(measurement.constants[0])
+    if corrected_modes(circuit) and not circuit.readout():
+        return np.nan
     return float(circuit.view().summary.data.mean[0, 0])
 
 
@@ -121,6 +122,8 @@ class _Once:
             is_done = circuit.spent > 0 or circuit.data.asked.any()
             shots = np.where(circuit.prices.exact, 1, self.shots * circuit.prices.circuits)
             orders.append(shots * (not is_done))
+        if probes := state.probes:
+            orders.append(np.maximum(self.shots, probes.prices.minimum) * (probes.asked == 0))
         return orders
 
     def forecast(self, state: SweepState) -> list[Forecast]:

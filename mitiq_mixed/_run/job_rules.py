@@ -163,6 +163,12 @@ class ModeRules:
             raise ValueError(
                 f"{subject} returns {kind}, but `observable` is None. {NEEDS_OBSERVABLE}"
             )
+        if self.mode.correct_readout and (self.bases is None or self.exact):
+            raise ValueError(
+                f"The {self.name} mode has `correct_readout=True`, which needs the bits of each "
+                "shot. Pass an observable, and have the executor take `shots` and return "
+                "bitstrings or `Counts`. Or give the mode `correct_readout=False`."
+            )
         chooses_shots = self.spending.counts_shots or self.mode.shots_per_call
         if self.signature.needs_shots and not chooses_shots:
             raise ValueError(

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from mitiq_mixed._run.identity import Identity
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.log import Job, LogFile
 from mitiq_mixed._run.preflight import Preflight
+from mitiq_mixed._run.probes import ProbeRun, ProbeShots, corrected_modes
 from mitiq_mixed._run.restoring import stored_records
 from mitiq_mixed._run.shot_levels import with_few_sizes
 from mitiq_mixed._storage.checkpoint import Checkpoint
@@ -45,11 +46,13 @@ class Run:
         by_hand: Whether the user carries the jobs.
         on_spent: Is told the device time of each new outcome.
         kind: What builds the tasks' jobs and takes in their outcomes.
+        probe_shots: What an earlier run on the same device has measured of its readout.
 
     Attributes:
-        circuits: The part of each circuit.
+        circuits: The part of each circuit, and then that of the probes.
         measured: Those that need shots, as a constant observable does not. Those with nothing
             to extrapolate come last.
+        probes: The part that measures the readout errors, if a mode corrects them.
         strategy: What decides their shots, if there are any.
         signatures: What is known of each mode's executor.
         submissions: The providers' jobs that this process has submitted and not yet read, by name.
@@ -64,6 +67,7 @@ class Run:
         by_hand: bool = False,
         on_spent: Callable[[float], object] = lambda time: None,
         kind: type[CircuitRun] = CircuitRun,
+        probe_shots: ProbeShots | None = None,
     ) -> None:
         self.spending, self._by_hand = spending, by_hand
         self.signatures = {name: m._signature for name, m in tasks[0].candidates.modes.items()}
@@ -75,7 +79,6 @@ class Run:
         self.measured.sort(key=lambda circuit: isinstance(circuit.candidates, UnfoldedPoint))
         self.strategy = strategy_for(self.measured) if self.measured else None
         self.has_one_value = sum(len(task.observables) for task in tasks) == 1
-        self._preflights = [Preflight(circuit) for circuit in self.measured]
         self._on_spent = on_spent
         self._file: LogFile | None = None
         self._circuit_of_round: dict[str, CircuitRun] = {}
@@ -84,6 +87,15 @@ class Run:
         self._stream = cache(self._new_stream)
         for circuit in self.circuits:
             circuit.check()  # before a file is touched
+        self.probes = None
+        if corrected := [circuit for circuit in self.measured if corrected_modes(circuit)]:
+            self.probes = ProbeRun(len(tasks), corrected, *shared)
+            self.probes.take_over(probe_shots)
+            self.circuits.append(self.probes)
+            for circuit in corrected:
+                circuit.readout = partial(self.probes.errors_for, circuit)
+        self._parts = self.measured + ([self.probes] if self.probes else [])
+        self._preflights = [Preflight(part) for part in self._parts]
         if by_hand:
             self._identify()
 
@@ -111,33 +123,33 @@ class Run:
         """Plan the next round if this one is done. Return whether there is work left."""
         if not self.between_rounds or self.strategy is None:
             return not self.between_rounds
-        for circuit in self.measured:
+        for circuit in self._parts:
             circuit.check()
             circuit.reduce()
         state = self.state()
         if not state.spent:
             self._check_size(self.strategy, state)
         shots = self.strategy.next_shots(state)
-        orders = [list(c.orders(n)) for c, n in zip(self.measured, shots, strict=True)]
+        orders = [list(c.orders(n)) for c, n in zip(self._parts, shots, strict=True)]
         for name, signature in self.signatures.items():
             if signature.batched:
-                orders = with_few_sizes(self.measured, orders, name, self.spending.given_shots)
+                orders = with_few_sizes(self._parts, orders, name, self.spending.given_shots)
         for preflight, of_circuit in zip(self._preflights, orders, strict=True):
             preflight.check(of_circuit)
         self._log([
             (circuit, circuit.new_round(of_circuit, self._twirl_seed(circuit)))
-            for circuit, of_circuit in zip(self.measured, orders, strict=True)
+            for circuit, of_circuit in zip(self._parts, orders, strict=True)
             if of_circuit
         ])  # fmt: skip
         return any(orders)
 
     def unsent(self) -> list[Job]:
         """Return the jobs of this round that have yet to go out."""
-        return [job for circuit in self.measured for job in circuit.log.unsent()]
+        return [job for circuit in self._parts for job in circuit.log.unsent()]
 
     def out(self) -> dict[Job, Sent]:
         """Return the jobs that are out. No round is planned until they are back."""
-        return {job: sent for circuit in self.measured for job, sent in circuit.log.out.items()}
+        return {job: sent for circuit in self._parts for job, sent in circuit.log.out.items()}
 
     def find(self, job_id: str) -> Job | None:
         """Return a job of any round so far."""
@@ -190,24 +202,26 @@ class Run:
         self._log(
             [(circuit, Returned(job.round, job.number, site.mode, site.scale, time, outcome))]
         )
+        if outcome.flaw:
+            raise ValueError(outcome.flaw)
         return True
 
     def correct(self, mode: str, mismatch: SignatureMismatch) -> None:
         """Drop the rest of the round, which was planned for another kind of executor."""
         self.signatures[mode] = self.signatures[mode].corrected(mismatch)
-        for circuit in self.measured:
+        for circuit in self._parts:
             circuit.log.close_round()
             circuit.forget_view()
 
     @property
     def between_rounds(self) -> bool:
         """Whether no job is out, or waiting to go."""
-        return all(circuit.log.between_rounds for circuit in self.measured)
+        return all(circuit.log.between_rounds for circuit in self._parts)
 
     @property
     def spent(self) -> float:
         """The device time of the jobs that are back."""
-        return self.rounded(float(sum(circuit.statistics.spent for circuit in self.measured)))
+        return self.rounded(float(sum(circuit.statistics.spent for circuit in self._parts)))
 
     def rounded(self, time: float) -> float:
         """Return a sum of times, which must not seem to exceed the budget by a rounding error."""
@@ -219,17 +233,19 @@ class Run:
         """Return what the strategy sees."""
         states = (circuit.view().state for circuit in self.measured)
         return SweepState(
-            tuple(replace(s, spent=self.rounded(s.spent)) for s in states), self.spent
+            tuple(replace(s, spent=self.rounded(s.spent)) for s in states),
+            self.spent,
+            self.probes and self.probes.state(),
         )
 
     def findings(self) -> Findings:
         """Return what has been measured so far."""
         places = {circuit: index for index, circuit in enumerate(self.measured)}
+        for_probes = float(self.probes.statistics.spent) / len(places) if self.probes else 0.0
         values = [
-            values_of(
-                circuit, places.get(circuit, 0), self.rounded(float(circuit.statistics.spent))
-            )
-            for circuit in self.circuits
+            values_of(each, places.get(each, 0), self.rounded(each.statistics.spent + for_probes))
+            for each in self.circuits
+            if each is not self.probes
         ]
         return Findings(self.strategy, self.state(), values)
 
@@ -252,7 +268,7 @@ class Run:
         """Name the circuits, which takes time that a run with no file and no job ids can save."""
         earlier: Counter[str] = Counter()
         backends: dict[str, str] = {}
-        for circuit in self.measured:
+        for circuit in self._parts:
             fingerprint = circuit.candidates.circuits.fingerprint()
             if circuit.identity is None:
                 task, modes = circuit.task, circuit.candidates.modes.items()
@@ -264,7 +280,7 @@ class Run:
 
     def _read(self, file: LogFile) -> None:
         concerns: list[str] = []
-        for circuit in self.measured:
+        for circuit in self._parts:
             if (identity := circuit.identity) is None:
                 continue
             records = file.unread(identity.key)
@@ -294,9 +310,9 @@ class Run:
             self._circuit_of_round[record.id] = circuit
         if job is not None and isinstance(record, Returned):
             name, kind = circuit.mode_of(job), record.outcome.kind
-            if self.signatures[name].kind != kind:
+            if self.signatures[name].kind != kind or circuit is self.probes:
                 self.signatures[name] = replace(self.signatures[name], kind=kind)
-                for each in self.measured:
+                for each in self._parts:
                     each.forget_view()
             circuit.reduce()
 
@@ -312,7 +328,7 @@ class Run:
             yield self.circuits[circuit], name, numbers, places
 
     def _check_size(self, strategy: SweepStrategy, state: SweepState) -> None:
-        costs = [circuit.prices for circuit in state.circuits]
+        costs = [part.view().state.prices for part in self._parts]
         shortest = min((np.where(c.exact, np.inf, c.per_shot) * c.job_size).min() for c in costs)
         if shortest >= (self.spending.budget or np.inf) / MAX_JOBS:
             return  # without the cost of a forecast

@@ -2,20 +2,23 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
-from functools import partial
 
 import numpy as np
 
 from mitiq_mixed._arrays import Bools, Floats
+from mitiq_mixed._circuits.correction import ReadoutErrors
 from mitiq_mixed._circuits.measurement import Measurement
-from mitiq_mixed._executors.outcome import reduced
+from mitiq_mixed._circuits.readout import Bitstrings
+from mitiq_mixed._model.points import Sites
 from mitiq_mixed._point import Point, PointContext
 from mitiq_mixed._records import Basis, Returned
 from mitiq_mixed._reduce.summary import SiteFacts, Summary, summarise
 from mitiq_mixed._reduce.tally import JobTable
-from mitiq_mixed._run.candidates import CandidatePoints
+from mitiq_mixed._run.candidates import CandidatePoints, Site
+from mitiq_mixed._run.kept_bits import JobKey, KeptBits
 from mitiq_mixed._run.log import Job
 from mitiq_mixed._run.repeated_values import RepeatedValueCheck
 from mitiq_mixed._run.shot_sample import ShotSample
@@ -68,7 +71,8 @@ class RunStatistics:
         bases = () if measurement is None else measurement.bases
         self._groups: dict[Basis | None, int | None] = {b: g for g, b in enumerate(bases)}
         self._groups[None] = 0
-        self._jobs: list[tuple[tuple[int, int, int], int, int, bool, Floats, Floats]] = []
+        self._jobs: dict[JobKey, tuple[int, int, bool, Floats, Floats]] = {}
+        self._bits: KeptBits | None = None
         self._time = [Fraction()] * len(candidates.sites)
         self._total_time = Fraction()
         self._overrun: set[str] = set()
@@ -80,27 +84,59 @@ class RunStatistics:
         """Count a job. One in a basis that no observable needs adds only its time."""
         outcome, site = record.outcome, self._candidates.sites[job.site]
         if (group := self._group(job.order.basis)) is not None:
-            executor = self._candidates.modes[site.mode].executor
             key = job.site * len(self._weights) + group, job.round_number, job.number
-            on_bits = None
-            if self._sample is not None:
-                on_bits = partial(self._sample.offer, group, noise=site.noise, job=key)
-            shots, means, variances = reduced(
-                outcome, executor, self.measurement, job.order.basis, group, on_bits
-            )
-            kept = 1 if shots is None else shots
             asked = max(job.shots or 1, outcome.shots or 0)
-            row = asked, kept, shots is not None, means[self.columns], variances[self.columns]
-            self._jobs.append((key, *row))
-            if outcome.bits is not None:
-                moments = zlib.crc32(means.tobytes() + variances.tobytes())
-                self._shots[site.mode].add(key[0], asked, moments, bool((variances > 0).any()))
-        if job.shots is not None and (outcome.shots or 0) > job.shots:
-            self._overrun.add(site.mode)
+            if (bits := self.kept_bits(job, record)) is None or self.measurement is None:
+                means = np.array(outcome.means)[self.columns]
+                variance = np.nan if outcome.variance is None else outcome.variance
+                kept, sized = (
+                    1 if outcome.shots is None else outcome.shots,
+                    outcome.shots is not None,
+                )
+                self._jobs[key] = asked, kept, sized, means, np.full_like(means, variance)
+            else:
+                self._add_bits(key, site, asked, bits, self.measurement)
         if job.shots is not None and outcome.kind == "float" and outcome.variance is None:
             self._floats[site.mode].add(site.scale, job.shots, outcome.means[0])
+        self.charge(job, record)
+
+    def charge(self, job: Job, record: Returned) -> None:
+        """Count a job's time."""
+        if job.shots is not None and (record.outcome.shots or 0) > job.shots:
+            self._overrun.add(self._candidates.sites[job.site].mode)
         self._time[job.site] += Fraction(record.time)
         self._total_time += Fraction(record.time)
+
+    def kept_bits(self, job: Job, record: Returned) -> Bitstrings | None:
+        """Return a job's bits, if it has any: for a built-in code, those that pass its checks."""
+        bits, basis = record.outcome.bits, job.order.basis
+        code = self._candidates.codes.get(self._candidates.sites[job.site].mode)
+        if bits is None or basis is None or code is None:
+            return bits
+        return code.decode(bits, basis, self._candidates.circuits.register)
+
+    def _add_bits(
+        self, key: JobKey, site: Site, asked: int, bits: Bitstrings, measurement: Measurement
+    ) -> None:
+        group = key[0] % len(self._weights)
+        means, variances = self._moments(measurement, group, bits)
+        self._jobs[key] = asked, bits.shots, True, means, variances
+        moments = zlib.crc32(means.tobytes() + variances.tobytes())
+        self._shots[site.mode].add(key[0], asked, moments, bool((variances > 0).any()))
+        if not bits.shots:
+            return
+        if self._sample is not None:
+            self._sample.offer(group, bits, site.noise, key)
+        if self._candidates.modes[site.mode].correct_readout or bits.expected_errors is not None:
+            self._bits = self._bits or KeptBits(self._candidates, measurement, self.columns)
+            self._bits.add(key, bits.on([qubit for qubit, _ in measurement.bases[group]]))
+
+    def _moments(
+        self, measurement: Measurement, group: int, bits: Bitstrings
+    ) -> tuple[Floats, Floats]:
+        """Return each row's mean and shot variance. One shot shows no variance."""
+        means, variances = (each[self.columns] for each in measurement.reduce(group, bits))
+        return means, variances if bits.shots > 1 else np.full_like(means, np.nan)
 
     @property
     def spent(self) -> Fraction:
@@ -112,10 +148,14 @@ class RunStatistics:
         sample = None if self._sample is None else self._sample.deviations()
         return None if sample is None else sample[self.columns]
 
-    def summary(self, facts: SiteFacts) -> Summary:
-        """Return the measurements so far."""
-        self._jobs.sort(key=lambda job: job[0])
-        keys, asked, kept, sized, means, variances = list(zip(*self._jobs, strict=True)) or [()] * 6
+    def summary(self, facts: SiteFacts, readout: Mapping[str, ReadoutErrors]) -> Summary:
+        """Return the measurements so far, without the `readout` errors of the modes named there."""
+        for key, measurement, bits in self._bits.to_correct(readout) if self._bits else ():
+            moments = self._moments(measurement, key[0] % len(self._weights), bits)
+            self._jobs[key] = (*self._jobs[key][:3], *moments)
+        keys = sorted(self._jobs)
+        rows = (self._jobs[key] for key in keys)
+        asked, kept, sized, means, variances = list(zip(*rows, strict=True)) or [()] * 5
         cell, round_number, _ = np.array(keys, dtype=np.int64).reshape(-1, 3).T
         shape = len(cell), len(self.columns)
         table = JobTable(
@@ -129,7 +169,12 @@ class RunStatistics:
         )
         constants = np.zeros(1) if self.measurement is None else self.measurement.constants
         axis = self._candidates.axis
-        return summarise(axis, table, facts, self._weights, constants[self.columns])
+        summary = summarise(axis, table, facts, self._weights, constants[self.columns])
+        return replace(summary, data=self._bits.added_to(summary)) if self._bits else summary
+
+    def sites(self, readout: Mapping[str, ReadoutErrors]) -> Sites:
+        """Return the sites, with what the jobs have shown of their modes."""
+        return self._bits.sites(readout) if self._bits else self._candidates.axis
 
     def points(self, summary: Summary, row: int) -> tuple[Point, ...]:
         """Return the sites at which an observable has a value."""

@@ -13,10 +13,14 @@ from typing import Any
 from mitiq_mixed._limits import MAX_HEADER_BYTES, MAX_RECORD_BYTES
 from mitiq_mixed._storage import checksum, line_reader, text, version2
 
-VERSION = 2
+VERSION = 3
+"""It only adds a decoder's confidence and readout probes to version 2, so one reader serves."""
 
-_KEYS = {1: "run", 2: version2.KEY}
-_HEADERS = {number: json.dumps({"format": text.CHECKPOINT, "version": number}) for number in _KEYS}
+
+_KEYS = {1: "run", VERSION: version2.KEY}
+_HEADERS = {
+    number: json.dumps({"format": text.CHECKPOINT, "version": number}) for number in (1, 2, 3)
+}
 _INDENT = re.compile(r"[\s\ufeff]*")
 # A record that was only cut short is good JSON up to one unfinished string, number or word.
 _LAST_TOKEN = re.compile(r'"(?:[^"\\]++|\\.?)*+|[\w.+\\-]*')

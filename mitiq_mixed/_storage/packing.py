@@ -8,23 +8,27 @@ from typing import Any
 import numpy as np
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.readout import Bitstrings
+from mitiq_mixed._circuits.readout import Bitstrings, lengthened, shortened
 from mitiq_mixed._limits import MAX_RECORD_BYTES
 from mitiq_mixed._records import Basis
 
 _MAX_PACKED_BYTES = MAX_RECORD_BYTES // 2
 """Leaves room in a line for base64, which adds a third."""
 
+_CONFIDENCE = ("raw", "calibrated")
 _NEIGHBOURS = re.compile(r"(-?\d+):([XYZ]+)")
 
 
 def pack_bits(bits: Bitstrings) -> dict[str, Any]:
     """Return bitstring counts as fields for JSON."""
     count_bytes = np.min_scalar_type(bits.repeats.max(initial=0)).itemsize
-    _packed_size(len(bits.repeats), len(bits.qubits), count_bytes)
+    errors = bits.expected_errors
+    _packed_size(len(bits.repeats), len(bits.qubits), count_bytes + 2 * (errors is not None))
     packed = np.packbits(bits.table, axis=1).tobytes()
     packed += bits.repeats.astype(f"<u{count_bytes}").tobytes()
+    packed += b"" if errors is None else shortened(errors).tobytes()
     return {
+        **({} if errors is None else {"confidence": _CONFIDENCE[bits.calibrated]}),
         "qubits": bits.qubits,
         "rows": len(bits.repeats),
         "count_bytes": count_bytes,
@@ -37,7 +41,8 @@ def unpack_bits(fields: dict[str, Any]) -> Bitstrings:
     qubits = tuple(map(int, fields["qubits"]))
     rows = _checks.whole("rows", fields["rows"], lowest=0)
     count_bytes = _checks.one_of("count_bytes", int(fields["count_bytes"]), (1, 2, 4, 8))
-    size = _packed_size(rows, len(qubits), count_bytes)
+    confidence = _checks.one_of("confidence", fields.get("confidence"), (None, *_CONFIDENCE))
+    size = _packed_size(rows, len(qubits), count_bytes + 2 * bool(confidence))
     try:
         packed = zlib.decompressobj().decompress(base64.b64decode(fields["data"]), size + 1)
     except zlib.error:
@@ -48,7 +53,9 @@ def unpack_bits(fields: dict[str, Any]) -> Bitstrings:
     table = np.frombuffer(packed, np.uint8, rows * row_bytes).reshape(rows, row_bytes)
     repeats = np.frombuffer(packed, f"<u{count_bytes}", rows, offset=table.size)
     bits = np.unpackbits(table, axis=1, count=len(qubits))
-    return Bitstrings(bits, repeats.astype(np.int64), qubits)
+    halves = np.frombuffer(packed, ">u2", offset=table.size + repeats.nbytes)
+    errors = lengthened(halves) if confidence else None
+    return Bitstrings(bits, repeats.astype(np.int64), qubits, errors, confidence == "calibrated")
 
 
 def _packed_size(rows: int, width: int, count_bytes: int) -> int:
