@@ -1,31 +1,19 @@
 """`correct_readout=True`: probes are jobs of the run, and their error enters the result's."""
 
-import warnings
-from dataclasses import replace
 
 import cirq
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from misreading import IDEAL, Misreading, circuit_on
-from mitiq import zne
-from mitiq.zne.inference import ExtrapolationWarning
+from misreading import circuit_on
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import SparseObservable, SparsePauliOp, Statevector
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+from qiskit.quantum_info import SparseObservable, SparsePauliOp
 
 from mitiq_mixed import (
     Counts,
     Diagonal,
-    GateNoise,
-    MixedExpFactory,
-    MixedFactory,
     Mode,
-    backends,
-    calibrate,
-    codes,
 )
 
 Q = cirq.LineQubit.range(3)
