@@ -28,6 +28,7 @@ from qiskit_ibm_runtime.json import RuntimeEncoder
 from qiskit_ibm_runtime.quantum_program.converters.converters_2_0 import quantum_program_from_2_0
 from qiskit_ibm_runtime.server_side import Sampler as ServerSideSampler
 from qiskit_ionq import GPIGate, helpers, ionq_backend
+from qiskit_ionq.ionq_client import Characterization
 
 from mitiq_mixed.backends import CirqExecutor, QiskitExecutor
 
@@ -85,10 +86,8 @@ class Cloud:
 
 
 class IBMClient:
-    _instance = None
-
-    def __init__(self, cloud):
-        self.cloud = cloud
+    def __init__(self, cloud, instance=None):
+        self.cloud, self._instance = cloud, instance
 
     def job_cancel(self, job_id):
         if self.cloud.jobs[job_id].state != "queued":
@@ -146,12 +145,12 @@ class IBMClient:
         ).model_dump_json()
 
 
-def ibm_backend(cloud, fake=None):
-    fake, client = fake or FakeManilaV2(), IBMClient(cloud)
+def ibm_backend(cloud, fake=None, instance=None):
+    fake, client = fake or FakeManilaV2(), IBMClient(cloud, instance)
     service = object.__new__(ibm.QiskitRuntimeService)  # its constructor logs in
-    service._active_api_client, service._api_clients = client, {None: client}
+    service._active_api_client, service._api_clients = client, {instance: client}
     service._channel = "ibm_quantum_platform"
-    backend = ibm.IBMBackend(fake.configuration(), service=service, api_client=client)
+    backend = ibm.IBMBackend(fake.configuration(), service, client, instance)
     backend._properties = fake.properties()
     service.backend = lambda name: backend
     return backend
@@ -163,12 +162,20 @@ def drawn(probabilities, shots, job_id):
     return {str(outcome): count / shots for outcome, count in enumerate(counts) if count}
 
 
+IONQ_CALIBRATION = {
+    **{"target": "qpu.aria-1", "qubits": 6},
+    "fidelity": {"1q": {"mean": 0.9998}, "2q": {"mean": 0.995}, "spam": {"mean": 0.996}},
+    "timing": {"1q": 1e-4, "2q": 6e-4, "readout": 3e-4, "reset": 2e-5},
+}
 IONQ_STATES = {"done": "completed", "queued": "ready", "cancelled": "canceled", "failed": "failed"}
 
 
 class QiskitIonQClient:
     def __init__(self, cloud):
         self.cloud, self.cancel_job = cloud, cloud.cancel
+
+    def get_latest_calibration(self, backend_name):
+        return Characterization(IONQ_CALIBRATION)
 
     def submit_job(self, job):
         request = json.loads(helpers.qiskit_to_ionq(job.circuit, job.backend(), job._passed_args))
@@ -201,6 +208,9 @@ def ionq_backend_of(cloud, kind=ionq_backend.IonQQPUBackend, name="ionq_qpu.aria
 class CirqIonQClient:
     def __init__(self, cloud):
         self.cloud = cloud
+
+    def get_current_calibration(self):
+        return IONQ_CALIBRATION
 
     def create_job(self, serialized_program, repetitions, target, name, **_):
         metadata = {**serialized_program.metadata, "shots": str(repetitions)}
@@ -240,9 +250,12 @@ def _native_operation(gate, qubits):
     return kind(phi=gate["phase"])(qubits[gate["target"]])
 
 
-def ionq_sampler(cloud, target="qpu", seed=None):
-    service = cirq_ionq.Service(remote_host="http://unused.invalid", api_key="unused")
-    service._client = CirqIonQClient(cloud)
+def ionq_sampler(cloud, target="qpu", seed=None, **settings):
+    client = CirqIonQClient(cloud)
+    service = cirq_ionq.Service(remote_host="http://unused.invalid", api_key="unused", **settings)
+    vars(service._client).update(
+        {name: getattr(client, name) for name in dir(client) if name[0] != "_"}
+    )
     return service.sampler(target, seed=seed)
 
 

@@ -10,7 +10,14 @@ import cirq
 from braket.circuits import Circuit
 from braket.circuits.serialization import IRType
 
-from mitiq_mixed._braket.gates import gate_set_for, inverse_of, is_gate, placed, qubits_of
+from mitiq_mixed._braket.gates import (
+    gate_set_for,
+    inverse_of,
+    is_gate,
+    matrix_of,
+    placed,
+    qubits_of,
+)
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.gates import Gate
@@ -156,7 +163,7 @@ class BraketFrontEnd(front_end.FrontEnd):
             inverse, *others = inverse_of(gate, self._gate_set)
             is_native = not others and inverse.operator.name == gate.operator.name
             site = Site(
-                _matrix_of(gate),
+                matrix_of(gate),
                 step,
                 (inverse, boxed) if is_native else None,
                 self._gate_set,
@@ -183,12 +190,3 @@ def _is_measurement(step: Step) -> bool:
 
 def _labels_of(steps: Iterable[Step]) -> list[int]:
     return sorted({qubit for instruction, _ in steps for qubit in qubits_of(instruction)})
-
-
-def _matrix_of(gate: Any) -> Any:
-    """Return an instruction's unitary, with its controls and its power."""
-    if not gate.control and gate.power == 1:
-        return gate.operator.to_matrix()
-    places = list(range(len(qubits_of(gate))))
-    controls, targets = places[: len(gate.control)], places[len(gate.control) :]
-    return Circuit(gate.copy(target=targets, control=controls, power=gate.power)).to_unitary()

@@ -28,6 +28,15 @@ def qubits_of(instruction: Any) -> list[int]:
     return [*map(int, instruction.control), *map(int, instruction.target)]
 
 
+def matrix_of(gate: Any) -> Any:
+    """Return an instruction's unitary, with its controls and its power."""
+    if not gate.control and gate.power == 1:
+        return gate.operator.to_matrix()
+    places = list(range(len(qubits_of(gate))))
+    controls, targets = places[: len(gate.control)], places[len(gate.control) :]
+    return Circuit(gate.copy(target=targets, control=controls, power=gate.power)).to_unitary()
+
+
 def gate_set_for(circuit: Any) -> gates.GateSet:
     """Return the one-qubit gates that fit a circuit's own. With no hint, they are Rigetti's."""
     used = {step.operator.name for step in circuit.instructions}

@@ -15,6 +15,11 @@ class BraketSdk(Sdk):
 
     front_end = staticmethod(BraketFrontEnd)
 
+    def backend(self, device: object) -> Any:
+        from mitiq_mixed._braket.backends import BraketBackend
+
+        return BraketBackend(device)
+
     def is_circuit(self, value: object) -> bool:
         return isinstance(value, Circuit)
 

@@ -63,6 +63,11 @@ def quarter_turns(angle: float) -> int | None:
     return turns % 4 if abs(angle - turns * QUARTER_TURN) < TOLERANCE else None
 
 
+def fault_probability(kraus: Any) -> float:
+    """Return the chance that a channel, given by its Kraus operators, is not the identity."""
+    return 1 - float(sum(abs(np.trace(each) / len(each)) ** 2 for each in kraus))
+
+
 def same_up_to_phase(first: Matrix, second: Matrix) -> bool:
     """Whether two unitaries, or two states, differ at most by a global phase."""
     overlap = np.vdot(first, second)

@@ -1,5 +1,6 @@
 """Running circuits on any `cirq.Sampler`."""
 
+import math
 import queue
 import threading
 from abc import abstractmethod
@@ -9,6 +10,7 @@ from typing import Any
 import cirq
 import duet
 
+from mitiq_mixed._circuits.gates import fault_probability
 from mitiq_mixed._cirq import simulators
 from mitiq_mixed._cirq.front_end import check_bound, is_measurement
 from mitiq_mixed._cirq.results import MeasurementKeys
@@ -16,6 +18,7 @@ from mitiq_mixed._executors.backend import (
     Backend,
     LocalSubmission,
     Replies,
+    Specification,
     Stream,
     Submission,
     job_seed,
@@ -90,6 +93,12 @@ class CirqSampler(CirqBackend):
         self._is_asynchronous = _overrides(sampler, "run_sweep_async")
         self.measures_mid_circuit = isinstance(sampler, cirq.SimulatorBase) or None
 
+    def specification(self) -> Specification:
+        """A simulator states its noise by its noise model. No such sampler states durations."""
+        held = (getattr(each, "noise", None) for each in simulators.samplers_in(self._sampler))
+        models = [each for each in (self.noise, *held) if simulators.noise_name(each)]
+        return Specification(_ChannelNoise(models) if models else None)
+
     def _sampler_identity(self) -> str:
         """Name the sampler and its noise model."""
         return simulators.identity_of(self._sampler)
@@ -132,6 +141,27 @@ class CirqSampler(CirqBackend):
             except Exception as error:
                 reply = error
             yield place, reply
+
+
+class _ChannelNoise:
+    """The number of faults that some noise models are expected to put into a circuit."""
+
+    def __init__(self, models: Sequence[Any]) -> None:
+        self._models = models
+
+    def __repr__(self) -> str:
+        return "<the faults that the noise model adds>"
+
+    def __call__(self, circuit: Any) -> float:
+        noisy = (circuit.unfreeze().with_noise(model) for model in self._models)
+        gates = [op.gate for each in noisy for op in each.all_operations() if op.gate]
+        distinct = {id(gate): gate for gate in gates}  # folds repeat the same objects
+        faults = {
+            key: fault_probability(cirq.kraus(gate))
+            for key, gate in distinct.items()
+            if not (cirq.has_unitary(gate) or cirq.is_measurement(gate))
+        }
+        return math.fsum(faults.get(id(gate), 0.0) for gate in gates)
 
 
 def _in_one_batch(sampler: Any, circuits: list[Any], shots: list[int]) -> Iterator[tuple[int, Any]]:

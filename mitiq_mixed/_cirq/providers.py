@@ -1,6 +1,8 @@
 """Google's and IonQ's samplers, which get a job for each circuit, and the choice among them."""
 
+import math
 import zlib
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -9,15 +11,18 @@ from weakref import WeakKeyDictionary
 import cirq
 import duet
 
+from mitiq_mixed._circuits.compiling import DEAD_ERROR, Chip
+from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import comes_from, is_method_of
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._cirq.backends import CirqBackend, CirqSampler
-from mitiq_mixed._cirq.front_end import is_measurement
+from mitiq_mixed._cirq.front_end import is_measurement, qubit_labels
+from mitiq_mixed._cirq.gates import made, package_of
 from mitiq_mixed._cirq.results import MeasurementKeys
 from mitiq_mixed._cirq.simulators import identity_of, warn_if_seeded
-from mitiq_mixed._executors.backend import Stream, Submission, job_seed
-from mitiq_mixed._executors.provider_job import ProviderJob, is_not_found
+from mitiq_mixed._executors.backend import LaidOut, Specification, Stream, Submission, job_seed
+from mitiq_mixed._executors.provider_job import ProviderJob, ionq_specification, is_not_found
 
 _GOOGLE, _IONQ = "cirq_google", "cirq_ionq"
 _FAILED = ("FAILURE", "CANCELLED")
@@ -25,8 +30,14 @@ _FAILED = ("FAILURE", "CANCELLED")
 _LATEST: WeakKeyDictionary[Any, list["_EngineJob"]] = WeakKeyDictionary()
 """Each sampler's latest jobs, oldest first, to keep to its `max_concurrent_jobs`."""
 
+_PAIR_METRIC = "two_qubit_parallel_{}_gate_xeb_pauli_error_per_cycle"
+"""The name in Google's calibration of the errors of a gate: "cz", "sqrt_iswap" or "sycamore"."""
+
 _IONQ_SETTINGS = ("_service", "_target", "_seed", "_timeout_seconds")
 """IonQ's sampler shows none of its arguments. Without these it is called as any other sampler."""
+
+_IONQ_QUBITS = 36
+"""The width of IonQ's Forte, for a device that states none."""
 
 _JOBS_SEARCHED = 1000
 """How many of the account's latest jobs are searched for a name: one page of IonQ's list."""
@@ -47,10 +58,67 @@ def backend_for(sampler: Any) -> CirqBackend:
     return CirqSampler(sampler)
 
 
-class GoogleProcessor(CirqBackend):
-    """A real or virtual processor. Our name for a job is its id, and that of its program."""
+class _Provider(CirqBackend):
+    """A provider's device. We compile a circuit for it, if that is left to us."""
 
     has_queue = True
+
+    def needs_layout(self, circuit: Any) -> bool:
+        if not isinstance(circuit, cirq.AbstractCircuit) or circuit.has_measurements():
+            return False
+        return self._chip is not None and not self._suits(circuit)
+
+    def choose_qubits(self, circuit: Any) -> Sequence[int]:
+        assert self._chip is not None
+        return self._chip.place(_unitaries(circuit), list(qubit_labels(circuit).values()))
+
+    def lay_out(self, circuit: Any, qubits: Sequence[int]) -> LaidOut:
+        assert self._chip is not None
+        start = dict(zip(qubit_labels(circuit).values(), qubits, strict=True))
+        gates, ends = self._chip.compile(_unitaries(circuit), start)
+        native = cirq.Circuit(self._made(gate).on(*map(self._qubit, gate.qubits)) for gate in gates)
+        labels = qubit_labels(native)
+        return LaidOut(native, {label: labels[self._qubit(end)] for label, end in ends.items()})
+
+    @cached_property
+    @abstractmethod
+    def _chip(self) -> Chip | None:
+        """The device as the compiler sees it, or None if it takes any circuit as it is."""
+
+    @abstractmethod
+    def _suits(self, circuit: Any) -> bool:
+        """Whether a circuit is in the device's own gates, on qubits that work."""
+
+    @abstractmethod
+    def _qubit(self, number: int) -> Any:
+        """Return the qubit that the chip knows by a number."""
+
+    @abstractmethod
+    def _made(self, gate: Gate) -> Any:
+        """Return one of the chip's gates as the provider's."""
+
+
+def _unitaries(circuit: Any) -> list[Gate]:
+    """Return a circuit's gates as matrices on its labels, with the wide ones split by Cirq."""
+    labels, found = qubit_labels(circuit), []
+
+    def is_narrow(op: Any) -> bool:
+        return len(op.qubits) <= 2 and op.gate is not None
+
+    for op in cirq.decompose(circuit, keep=is_narrow, on_stuck_raise=None):
+        if not cirq.has_unitary(op):
+            raise ValueError(
+                f"`circuit` has {op}, which cannot be compiled. Write it in the device's own gates."
+            )
+        if op.qubits:
+            found.append(
+                Gate("unitary", tuple(map(labels.__getitem__, op.qubits)), cirq.unitary(op))
+            )
+    return found
+
+
+class GoogleProcessor(_Provider):
+    """A real or virtual processor. Our name for a job is its id, and that of its program."""
 
     def __init__(self, sampler: Any) -> None:
         self._sampler = sampler
@@ -58,6 +126,24 @@ class GoogleProcessor(CirqBackend):
         self.name = self._processor.processor_id
         self._is_virtual = comes_from(self._processor, _GOOGLE, "AbstractLocalProcessor")
         warn_if_seeded(sampler)
+
+    def specification(self) -> Specification:
+        from cirq_google import SycamoreGate
+
+        rates: dict[Any, float] = {}
+        for qubits, error in self._metric("single_qubit_rb_pauli_error_per_gate").items():
+            virtual = (cirq.ZPowGate, cirq.IdentityGate, cirq.WaitGate)
+            rates |= {(1, qubits): error} | {(kind, qubits): 0.0 for kind in virtual}
+        kinds = {"cz": cirq.CZPowGate, "sqrt_iswap": cirq.ISwapPowGate, "sycamore": SycamoreGate}
+        for name, kind in kinds.items():
+            for pair, error in self._metric(_PAIR_METRIC.format(name)).items():
+                rates |= {(kind, pair): error, (kind, pair[::-1]): error}
+        errors = rates if any(rates.values()) else None  # a noiseless engine states zeros
+        durations = getattr(self._device.metadata, "gate_durations", None)
+        if not durations:
+            return Specification(errors)
+        time = _Moments(durations)
+        return Specification(errors, time, time.seconds(cirq.measure(self._qubit(0))))
 
     def _sampler_identity(self) -> str:
         """Name the processor and its configuration, but not the calibration run."""
@@ -78,6 +164,8 @@ class GoogleProcessor(CirqBackend):
                 f"it has {len(circuit):,} moments, and the Engine takes {MAX_MOMENTS:,}. "
                 "Give the mode a `max_scale`."
             )
+        if self.lays_out and (dead := self._dead_in(circuit)):
+            warn(f"`circuit` uses what {self.name} marks as out of service: {', '.join(dead)}.")
         # Each operation is judged alone, and a fold repeats the same few objects.
         distinct = {id(operation): operation for operation in circuit.all_operations()}
         sample = cirq.Circuit(distinct.values())
@@ -131,9 +219,102 @@ class GoogleProcessor(CirqBackend):
             raise
         return _EngineJob(job, name, {0: MeasurementKeys.of(circuits[0])})
 
+    def _metric(self, name: str) -> dict[tuple[Any, ...], float]:
+        """Return one figure of the calibration, by its qubits."""
+        stated = self._calibration[name] if name in self._calibration else {}  # noqa: SIM401
+        return {qubits: float(values[0]) for qubits, values in stated.items()}
+
+    def _suits(self, circuit: Any) -> bool:
+        try:
+            self._device.validate_circuit(circuit)
+        except ValueError:
+            return False
+        return not self._dead_in(circuit)
+
+    def _dead_in(self, circuit: Any) -> list[str]:
+        """Name the gates whose stated error is no better than a coin's."""
+        dead = {
+            frozenset(qubits)
+            for name in self._calibration
+            if name.endswith(("pauli_error_per_gate", "pauli_error_per_cycle"))
+            for qubits, error in self._metric(name).items()
+            if error >= DEAD_ERROR
+        }
+        operations = circuit.all_operations() if dead else ()
+        return sorted({str(op) for op in operations if frozenset(op.qubits) in dead})
+
+    def _qubit(self, number: int) -> Any:
+        return self._qubits[number]
+
+    def _made(self, gate: Gate) -> Any:
+        if gate.name == "r":
+            turn, axis = (angle / math.pi for angle in gate.angles)
+            return cirq.PhasedXPowGate(exponent=turn, phase_exponent=axis)
+        return self._entangler[0] if gate.name == "entangler" else made(gate)
+
+    @cached_property
+    def _chip(self) -> Chip | None:
+        if not comes_from(self._device, _GOOGLE, "GridDevice"):
+            return None
+        gate, rated = self._entangler
+        number = {qubit: index for index, qubit in enumerate(self._qubits)}
+        gates = self._metric("single_qubit_rb_pauli_error_per_gate")
+        misread = [self._metric(f"single_qubit_{bits}_error") for bits in ("p00", "p11")]
+        # Where some are calibrated, a qubit or a pair that is not is out of use.
+        qubits = {
+            index: gates.get((q,), float(bool(gates))) + sum(m.get((q,), 0) for m in misread) / 2
+            for q, index in number.items()
+        }
+        pairs = {
+            (number[a], number[b]): rated.get((a, b), rated.get((b, a), float(bool(rated))))
+            for a, b in map(sorted, self._device.metadata.qubit_pairs)
+        }
+        return Chip(qubits, pairs, cirq.unitary(gate), frozenset({"r", "rz"}))
+
+    @cached_property
+    def _entangler(self) -> tuple[Any, dict[tuple[Any, ...], float]]:
+        """The gate that circuits are compiled to, a calibrated one if possible, and its errors."""
+        gates = {"cz": cirq.CZ, "sqrt_iswap": cirq.SQRT_ISWAP}
+        rated = [(gate, self._metric(_PAIR_METRIC.format(name))) for name, gate in gates.items()]
+        return max(
+            rated, key=lambda each: (each[0] in self._device.metadata.gateset, bool(each[1]))
+        )
+
+    @cached_property
+    def _qubits(self) -> list[Any]:
+        return sorted(self._device.metadata.qubit_set)
+
+    @cached_property
+    def _calibration(self) -> Any:
+        try:
+            return self._processor.get_current_calibration() or {}
+        except ValueError:  # from a virtual processor that has none
+            return {}
+
     @cached_property
     def _device(self) -> Any:
         return self._processor.get_device()
+
+
+class _Moments:
+    """The seconds of a circuit whose moments each take as long as their slowest gate."""
+
+    def __init__(self, durations: Mapping[Any, Any]) -> None:
+        self._durations = durations
+
+    def __repr__(self) -> str:
+        return "<the duration of a circuit on the device>"
+
+    def __call__(self, circuit: Any) -> float:
+        distinct = {id(op): op for op in circuit.all_operations()}  # a fold repeats the same few
+        seconds = {key: self.seconds(op) for key, op in distinct.items()}
+        return math.fsum(max((seconds[id(op)] for op in each), default=0.0) for each in circuit)
+
+    def seconds(self, op: Any) -> float:
+        """Return the duration of one operation."""
+        stated = [time for family, time in self._durations.items() if op in family]
+        stated += [op.gate.duration] if isinstance(op.gate, cirq.WaitGate) else []
+        return float(max((time.total_nanos() for time in stated), default=0.0)) * 1e-9
 
 
 class _EngineJob(ProviderJob):
@@ -160,10 +341,9 @@ class _EngineJob(ProviderJob):
             return is_not_found(status_error)
 
 
-class CirqIonQ(CirqBackend):
+class CirqIonQ(_Provider):
     """An IonQ device or cloud simulator. A job carries our name for it."""
 
-    has_queue = True
     measures_mid_circuit = False
 
     def __init__(self, sampler: Any) -> None:
@@ -177,6 +357,11 @@ class CirqIonQ(CirqBackend):
         self._seed = (
             None if seed is None else int(cirq.value.parse_random_state(seed).randint(2**31))
         )
+
+    def specification(self) -> Specification:
+        if self._calibration is None:
+            return Specification()
+        return ionq_specification(self._calibration.fidelities(), self._calibration.timings())
 
     def _sampler_identity(self) -> str:
         """Name the target, and the settings that go with each job."""
@@ -230,6 +415,36 @@ class CirqIonQ(CirqBackend):
             return None
         job = self._service.get_job(provider_id)
         return self._submission(job, circuits[0], (zlib.crc32(name.encode()),))
+
+    def _suits(self, circuit: Any) -> bool:
+        return all(package_of(op.gate) == _IONQ for op in circuit.all_operations()) and all(
+            isinstance(qubit, cirq.LineQubit) for qubit in circuit.all_qubits()
+        )
+
+    def _qubit(self, number: int) -> Any:
+        return cirq.LineQubit(number)
+
+    def _made(self, gate: Gate) -> Any:
+        if gate.name != "entangler":
+            return made(gate)
+        if "forte" in (self._target or ""):
+            return made(Gate("zz", (), math.pi / 2))
+        return made(Gate("ms", (), (0.0, 0.0, math.pi / 2)))
+
+    @cached_property
+    def _chip(self) -> Chip | None:
+        if self._target == "simulator":
+            return None
+        width = self._calibration.num_qubits() if self._calibration else _IONQ_QUBITS
+        return Chip.ion_trap(range(width), cirq.unitary(self._made(Gate("entangler", ()))))
+
+    @cached_property
+    def _calibration(self) -> Any:
+        """The service shows one calibration, which may be that of another of IonQ's devices."""
+        if self._target == "simulator":
+            return None
+        calibration = self._service.get_current_calibration()
+        return calibration if self._target in ("qpu", calibration.target()) else None
 
     def _submission(self, job: Any, circuit: Any, stream: Stream) -> Submission:
         seed = None if self.seed is None else job_seed(self.seed, [stream])

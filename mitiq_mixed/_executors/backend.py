@@ -117,6 +117,7 @@ class Backend(ABC):
         measures_mid_circuit: Whether a qubit can be used after it was measured, if known.
         former_names: What else the checkpoints of release 0.1 may call it.
         lays_out: Whether the choice of qubits and gates is left to us, as by `Mode.from_backend`.
+        max_gate_shots: The limit on a job's gates times its shots, if there is one.
     """
 
     name: str
@@ -124,6 +125,7 @@ class Backend(ABC):
     measures_mid_circuit: bool | None = None
     former_names: tuple[str, ...] = ()
     lays_out: bool = False
+    max_gate_shots: int | None = None
     _seed: int | None = None
     _lineage: Stream = ()
     _streams_given: int = 0

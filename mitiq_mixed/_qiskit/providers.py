@@ -225,7 +225,7 @@ def _merged_pulses(circuit: Any, everywhere: bool) -> int:
     for step in circuit.data:
         if step.name in _PULSES:
             runs[step.qubits[0]] += 1
-        elif step.name == "measure" or len(step.qubits) > 1:
+        elif step.name == "measure" or (len(step.qubits) > 1 and step.name != "barrier"):
             ended = [runs.pop(qubit, 0) for qubit in step.qubits]
             if everywhere or step.name == "measure":
                 merged += sum(max(run - 2, 0) for run in ended)

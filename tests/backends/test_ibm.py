@@ -1,8 +1,9 @@
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
-from clouds import Cloud, ibm_backend
+from clouds import Cloud, IBMClient, ibm_backend
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import RZZGate
@@ -10,9 +11,12 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import IBMBackend, SamplerV2
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_ibm_runtime.fake_provider.local_service import QiskitRuntimeLocalService
+from sdks import both_modes, paulis
 
+from mitiq_mixed import MixedRichardsonFactory
 from mitiq_mixed.backends import QiskitExecutor
 
 
@@ -101,8 +105,17 @@ def with_box():
     return circuit
 
 
-def with_feedback():
+def with_reset():
+    circuit = QuantumCircuit(5)
+    circuit.cx(0, 1)
+    circuit.reset(0)
+    return circuit.measure_all(inplace=False)
+
+
+def with_feedback(pairs=0):
     circuit = coins()
+    for _ in range(pairs):
+        circuit.cx(0, 1)
     with circuit.if_test((0, 1)):
         circuit.x(0)
     return circuit
@@ -119,6 +132,8 @@ FIXED_TWIRLS = {"enable_gates": True, "num_randomizations": 2000, "shots_per_ran
         (coins(), {"execution": {"meas_type": "kerneled"}}, "gives no bits"),
         (coins(), {"twirling": FIXED_TWIRLS}, "20,000,000 shots"),
         (with_feedback(), {"dynamical_decoupling": {"enable": True}}, "control flow"),
+        (with_reset(), {"twirling": {"enable_gates": True}}, "without the sampler's twirling"),
+        (with_feedback(pairs=100_001), {}, "100,001 two-qubit gates"),
     ],
 )
 def test_what_ibm_would_refuse_is_refused_before_a_job(circuit, options, cause):
@@ -126,3 +141,60 @@ def test_what_ibm_would_refuse_is_refused_before_a_job(circuit, options, cause):
     with pytest.raises(ValueError, match=cause):
         QiskitExecutor(SamplerV2(ibm_backend(cloud), options=options))(circuit)
     assert not cloud.jobs
+
+
+@pytest.mark.parametrize(
+    ("twirling", "flips", "pairs", "is_merged"),
+    [
+        ("enable_measure", 20, 0, True),
+        ("enable_measure", 20, 1, False),  # only the gates just before a measurement are merged
+        ("enable_gates", 20, 1, True),
+        ("enable_gates", 2, 1, False),
+    ],
+)
+def test_twirling_that_merges_folds_is_warned_about(twirling, flips, pairs, is_merged, recwarn):
+    cloud, circuit = Cloud(trouble={"answer 0": ConnectionError()}), QuantumCircuit(2)
+    circuit.x([0] * flips)
+    for _ in range(pairs):
+        circuit.cx(0, 1)
+    sampler = SamplerV2(ibm_backend(cloud), options={"twirling": {twirling: True}})
+    with pytest.raises(ConnectionError):
+        QiskitExecutor(sampler)(circuit.measure_all(inplace=False))
+    [template] = cloud.jobs["job-0"].circuits
+    pulses = sum(template.count_ops().get(name, 0) for name in ("x", "sx"))
+    assert any("merges" in str(each.message) for each in recwarn) == is_merged == (pulses < flips)
+
+
+def stopped(backend, match):
+    circuit, factory = QuantumCircuit(1), MixedRichardsonFactory([], [1, 3], shots=10)
+    circuit.x(0)
+    with pytest.raises(Exception, match=match):
+        factory.run(circuit, both_modes(QiskitExecutor(backend)), paulis(Z=1))
+    return factory
+
+
+def test_a_job_is_looked_for_in_the_instance_of_its_back_end():
+    """Only a private attribute of the back end names that instance, and this watches it."""
+    cloud = Cloud(trouble={"answer 0": ConnectionError("lost")})
+    backend = ibm_backend(cloud, instance="paid")
+    factory = stopped(backend, "lost")
+    backend.service._active_api_client = IBMClient(Cloud(), "free")
+    assert factory.resume().reduce() == pytest.approx(-1)
+    assert len(cloud.jobs) == 1
+
+
+@pytest.mark.parametrize(
+    ("answer", "note", "jobs"),
+    [
+        ([""], "result is gone", 2),
+        (RequestsApiError("Not found.", 404), "result is gone", 2),
+        (RequestsApiError("Busy.", 503), "(?s)could not be read.*To give it up", 1),
+    ],
+)
+def test_only_a_result_that_is_gone_for_good_is_paid_for_again(answer, note, jobs):
+    cloud = Cloud()
+    backend = ibm_backend(cloud)
+    with mock.patch.object(IBMClient, "job_results", side_effect=answer):
+        factory = stopped(backend, note)
+    assert factory.resume().reduce() == pytest.approx(-1)
+    assert len(cloud.jobs) == jobs

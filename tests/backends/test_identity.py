@@ -14,7 +14,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, thermal_relaxation_error
 from qiskit_aer.primitives import SamplerV2
 
-from mitiq_mixed import simulated_device
+from mitiq_mixed import MixedRichardsonFactory, Mode, simulated_device
 from mitiq_mixed.backends import CirqExecutor, QiskitExecutor
 
 
@@ -50,6 +50,7 @@ def simulators(seed):
         GenericBackendV2(2, seed=1),
         BackendSamplerV2(backend=GenericBackendV2(2, seed=2), options={"seed_simulator": seed}),
         StatevectorSampler(seed=seed),
+        AerSimulator(method="matrix_product_state", matrix_product_state_max_bond_dimension=2),
     ]
     noises = [None, cirq.depolarize(0.01), cirq.depolarize(0.02), Leaky(0.1), Leaky(0.2)]
     rainbow = cirq_google.engine.load_device_noise_properties("rainbow")
@@ -101,6 +102,67 @@ def test_a_real_device_is_the_same_after_its_recalibration():
     identities = devices(day=1)
     assert len(set(identities)) == len(identities)
     assert devices(day=2) == identities
+
+
+@pytest.mark.filterwarnings("ignore:Transpiler default", "ignore::DeprecationWarning")
+def test_an_option_counts_unless_it_is_known_to_be_harmless():
+    from clouds import Cloud, ServerSideSampler, ibm_backend, ionq_backend_of, ionq_sampler
+    from qiskit_ibm_runtime import SamplerV2
+    from qiskit_ionq import ErrorMitigation
+
+    def names(make, *settings):
+        return {make(each)._backend.identity() for each in ({}, *settings)}
+
+    device, twirled = ibm_backend(Cloud()), {"enable_gates": True}
+    for sampler in (SamplerV2, ServerSideSampler):
+
+        def ibm(options, sampler=sampler):
+            return QiskitExecutor(sampler(device, options=options))
+
+        counted = [
+            {"execution": {"rep_delay": 1e-4}},
+            {"execution": {"init_qubits": False}},
+            {"twirling": twirled},
+            {"twirling": twirled | {"strategy": "all"}},
+            {"dynamical_decoupling": {"enable": True}},
+            {"dynamical_decoupling": {"enable": True, "scheduling_method": "asap"}},
+            {"experimental": {"new": 1}},
+        ]
+        assert len(names(ibm, *counted)) == 8
+        harmless = {"default_shots": 5, "max_execution_time": 60, "twirling": {"strategy": "all"}}
+        assert (
+            len(names(ibm, harmless | {"environment": {"job_tags": ["a"], "private": True}})) == 1
+        )
+
+    def ionq(options):
+        return QiskitExecutor(ionq_backend_of(Cloud(), **options))
+
+    debiased, settings = {"error_mitigation": ErrorMitigation.DEBIASING}, {"job_settings": {"a": 1}}
+    assert len(names(ionq, debiased, settings, {"shots": 5, "memory": True})) == 3
+
+    def by_default(options):
+        return CirqExecutor(ionq_sampler(Cloud(), None, **{"default_target": "qpu"} | options))
+
+    assert len(names(by_default, {"default_target": "simulator"}, settings)) == 3
+    assert names(by_default) == names(lambda _: CirqExecutor(ionq_sampler(Cloud(), "qpu")))
+
+
+@pytest.mark.parametrize(("name", "is_sure"), [("IonQ qpu", True), ("IonQ default target", False)])
+def test_a_checkpoint_that_names_no_options_is_used(name, is_sure, tmp_path, recwarn):
+    from clouds import PROVIDERS, Cloud, ionq_sampler
+
+    def script(former=None):
+        executor = CirqExecutor(ionq_sampler(cloud, None, default_target="qpu"))
+        if former:  # as release 0.1 wrote it
+            executor._backend.identity = lambda: former
+        factory = MixedRichardsonFactory([], [1, 3], shots=10, checkpoint=tmp_path / "run.jsonl")
+        mode = Mode(executor, noise=1, shot_time=1)
+        factory.run(PROVIDERS["cirq-ionq"][1], mode, cirq.Z(cirq.q(0)))
+
+    cloud = Cloud()
+    script(name), script()
+    assert cloud.billed == 20
+    assert any("other executors" in str(each.message) for each in recwarn) != is_sure
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from qiskit_ionq.ionq_backend import IonQSimulatorBackend
 
 from mitiq_mixed.backends import CirqExecutor, QiskitExecutor
 
-pytestmark = pytest.mark.filterwarnings("ignore:Transpiler default")
+pytestmark = pytest.mark.filterwarnings("ignore:Transpiler default", "ignore:IonQ optimises")
 
 A, B = cirq.LineQubit.range(2)
 LEFT, RIGHT = cirq.GridQubit.rect(1, 2, 4, 4)
@@ -73,6 +73,7 @@ def test_what_qiskit_ionq_would_refuse_is_refused_before_a_job():
         (ionq_sampler, [cirq.ISWAP(A, B), cirq.M(A)], "cannot be serialized"),
         (ionq_sampler, [cirq.M(LEFT)], "LineQubit"),
         (ionq_sampler, [cirq_ionq.GPIGate(phi=0)(A), cirq.H(A), cirq.M(A)], "mixes"),
+        (ionq_sampler, [cirq_ionq.ZZGate(theta=0.1)(A, B), cirq.H(A), cirq.M(A)], "mixes"),
         (ionq_sampler, [cirq.M(A, invert_mask=(True,))], "invert_mask"),
         (google_sampler, [cirq.CNOT(LEFT, RIGHT), cirq.M(LEFT)], "not supported"),
         (google_sampler, [cirq.M(cirq.GridQubit(0, 0))], "not on device"),
@@ -92,3 +93,16 @@ def test_googles_job_keeps_the_samplers_calibration():
     CirqExecutor(google_sampler(cloud, "tuesday"))(cirq.Circuit(cirq.M(LEFT)), shots=5)
     [job] = cloud.jobs.values()
     assert (job.request["run_name"], job.request["device_config_name"]) == ("tuesday", "all")
+
+
+def test_ionq_is_said_to_cancel_folds_that_are_not_native():
+    with pytest.warns(UserWarning, match="cancels the folds"):
+        QiskitExecutor(ionq_backend_of(Cloud()))(coins(), shots=1)
+    executor = CirqExecutor(ionq_sampler(Cloud(trouble={"submit 0": ConnectionError()})))
+    with pytest.warns(UserWarning, match="cancels the folds"), pytest.raises(ConnectionError):
+        executor(cirq.Circuit(cirq.H(A), cirq.M(A)))
+
+
+def test_a_dry_run_is_refused():
+    with pytest.raises(ValueError, match="dry_run"):
+        QiskitExecutor(ionq_backend_of(Cloud(), dry_run=True))(coins())
