@@ -105,13 +105,6 @@ def with_box():
     return circuit
 
 
-def with_reset():
-    circuit = QuantumCircuit(5)
-    circuit.cx(0, 1)
-    circuit.reset(0)
-    return circuit.measure_all(inplace=False)
-
-
 def with_feedback(pairs=0):
     circuit = coins()
     for _ in range(pairs):
@@ -132,7 +125,7 @@ FIXED_TWIRLS = {"enable_gates": True, "num_randomizations": 2000, "shots_per_ran
         (coins(), {"execution": {"meas_type": "kerneled"}}, "gives no bits"),
         (coins(), {"twirling": FIXED_TWIRLS}, "20,000,000 shots"),
         (with_feedback(), {"dynamical_decoupling": {"enable": True}}, "control flow"),
-        (with_reset(), {"twirling": {"enable_gates": True}}, "without the sampler's twirling"),
+        (with_feedback(), {"twirling": {"enable_gates": True}}, "without the sampler's twirling"),
         (with_feedback(pairs=100_001), {}, "100,001 two-qubit gates"),
     ],
 )
