@@ -55,6 +55,8 @@ class CodeForecast:
         are_probabilities: Whether the physical noise counts faults, or is in an unknown unit.
         slowdown: The time of the unfolded circuit's gates in the code, over that without it.
         two_qubit_error: The mean error rate of the encoded circuit's two-qubit gates.
+        misread: The chance that a bit is misread, beyond what the physical `noise_offset` holds.
+        width: The number of physical qubits, all of which are read at the end.
     """
 
     gates: Cost
@@ -62,6 +64,8 @@ class CodeForecast:
     are_probabilities: bool
     slowdown: float
     two_qubit_error: float
+    misread: float = 0.0
+    width: int = 0
 
     @classmethod
     def of(
@@ -99,20 +103,24 @@ class CodeForecast:
             physical.noise, weight, given, bare, [encoded, empty, *entangling]
         )
         bare_time, (time, check_time) = _values(
-            physical.shot_time, depth, given, bare, [encoded, empty]
+            physical.shot_time or 1.0, depth, given, bare, [encoded, empty]
         )
+        is_timed = bool(physical.shot_time)  # a budget in shots counts the overhead alone
         noise, time = max(noise - check_noise, 0.0), max(time - check_time, bare_time)
         undetected = max(UNDETECTED * (pairs - check_pairs), _LEAST_SHARE * bare_noise)
         # The checks tolerate any one fault, unless it is in a swap. They read out four more qubits.
         in_swaps = UNDETECTED * routed * check_pairs
         readout = physical.noise_offset * (qubits + 4) / max(qubits, 1)
+        width = IcebergCode(range(qubits)).width
         return cls(
-            gates=Cost(undetected, max(noise - undetected, 0.0), time),
-            check=Cost(in_swaps, check_noise - in_swaps + readout, check_time),
+            gates=Cost(undetected, max(noise - undetected, 0.0), time * is_timed),
+            check=Cost(in_swaps, check_noise - in_swaps + readout, check_time * is_timed),
             # A device with a fault in every shot is of no use: 1 or more is taken for a mere unit.
             are_probabilities=bare_noise < 1 or _sums_error_rates(physical.noise),
             slowdown=time / bare_time,
             two_qubit_error=pairs / weight(entangling[0]),
+            misread=max(_readout_error(physical, width) - readout / width, 0.0),
+            width=width,
         )
 
     def noise(self, scale: float, rounds: int) -> float:
@@ -126,7 +134,14 @@ class CodeForecast:
 
     def acceptance(self, scale: float, rounds: int) -> float:
         """Return the share of shots that pass every check."""
-        return _passes(self._detected(scale, rounds)) ** (rounds + 1)
+        # The data qubits must be misread an even number of times, and the ancillas never.
+        read = self._even_misreads * (1 - self.misread) ** (2 * (rounds + 1))
+        return read * _passes(self._detected(scale, rounds)) ** (rounds + 1)
+
+    @property
+    def readout_noise(self) -> float:
+        """The noise of the misread bits that hide one another, in the unit of `noise`."""
+        return math.log(self._even_misreads / (1 - self.misread) ** (self.width - 2))
 
     def time(self, scale: float, rounds: int) -> float:
         """Return the time of one shot."""
@@ -143,6 +158,10 @@ class CodeForecast:
         # Beyond this, a segment would have fewer faults than the check that ends it.
         most = int(self.gates.detected / self.check.detected) if self.check.detected else 0
         return min(range(most + 1), key=log_time)
+
+    @property
+    def _even_misreads(self) -> float:
+        return (1 + (1 - 2 * self.misread) ** (self.width - 2)) / 2
 
     def _detected(self, scale: float, rounds: int) -> float:
         """Return the number of detectable faults from one check to the next."""
@@ -187,6 +206,13 @@ def _values(
                 return own, values
     unit = own / (measure(bare) or _ONE_QUBIT_WEIGHT)
     return own, [unit * measure(circuit) for circuit in circuits]
+
+
+def _readout_error(physical: ModeSpec, width: int) -> float:
+    """Return the mean readout error that the device or its error rates state for the code."""
+    stated = physical._backend.readout_errors(range(width)) if physical._backend else {}
+    rates = stated or getattr(physical.noise, "_readout_errors", {})
+    return min(math.fsum(rates.get(qubit, 0.0) for qubit in range(width)) / width, 0.49)
 
 
 def _sums_error_rates(noise: object) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from mitiq_mixed._codes.gain import gain_report
 from mitiq_mixed._model.constant import constant_fit
 from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._planning.state import SweepState
@@ -22,6 +23,7 @@ class Value:
         source: The value itself if it is a constant, or else its circuit and row in the state.
         warnings: What the jobs give as reasons for distrust.
         notes: What else they have shown.
+        code: The name of the mode that has a built-in code, if any.
     """
 
     points: tuple[Point, ...]
@@ -30,6 +32,7 @@ class Value:
     source: float | tuple[int, int]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    code: str = ""
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,12 @@ class Findings:
         index, row = value.source
         if isinstance(fit := fits[index][row], FitError):
             return fit
-        return replace(fit, warnings=value.warnings + fit.warnings, notes=value.notes + fit.notes)
+        warnings, notes = gain_report(value.points, value.code, fit.value, fit.error)
+        return replace(
+            fit,
+            warnings=value.warnings + fit.warnings + warnings,
+            notes=value.notes + fit.notes + notes,
+        )
 
 
 def values_of(circuit: CircuitRun, index: int, runtime: float) -> list[Value]:
@@ -68,5 +76,6 @@ def values_of(circuit: CircuitRun, index: int, runtime: float) -> list[Value]:
             source=(index, row),
             warnings=statistics.warnings(view.summary, row),
             notes=statistics.notes(view.summary, row, view.facts.dependent),
+            code=next(iter(circuit.candidates.codes), ""),
         )
     return values

@@ -45,6 +45,9 @@ def iceberg(physical: Mode, *, rounds: int | None = None) -> DualExecutor:
 
     Returns:
         `physical`, beside a logical mode whose time and first guess of noise follow from it.
+        The share of shots that it is expected to keep allows for the readout error that the
+        device states. Both modes keep its `twirl` and `correct_readout`. A result notes the gain
+        that the run saw beside the forecast, and warns if the code was noisier than no code.
 
     Examples:
         >>> import cirq
@@ -62,7 +65,7 @@ def iceberg(physical: Mode, *, rounds: int | None = None) -> DualExecutor:
         physical,
         executor=executor,
         noise=OfCircuit(executor, "noise"),
-        shot_time=OfCircuit(executor, "shot_time"),
+        shot_time=OfCircuit(executor, "shot_time") if physical.shot_time else 0.0,
         noise_offset=0.0,
         offset_uncertainty=0.0,
         noise_uncertainty=math.hypot(physical.noise_uncertainty, _GUESS_UNCERTAINTY),
@@ -140,7 +143,8 @@ class IcebergExecutor(EncodedExecutor):
             # Measuring X or Y can take two more gates on a qubit, which are not folded.
             change_of_basis = 2 * UNDETECTED * fitted.forecast.two_qubit_error
             changes["noise_offset"] = fitted.offset
-            changes["offset_uncertainty"] = math.hypot(fitted.offset, change_of_basis)
+            readout = 0.0 if mode.correct_readout else fitted.forecast.readout_noise
+            changes["offset_uncertainty"] = math.hypot(fitted.offset, change_of_basis, readout)
         if mode.max_scale is not None and mode.max_scale == self._physical.max_scale:
             # The limit is one of depth, but a mode that cannot be folded cannot be calibrated.
             reach = max(mode.max_scale / fitted.forecast.slowdown, 3)
