@@ -66,6 +66,10 @@ class EncodedExecutor(ABC):
         """Return the shots that pass the code's checks, as bits of the basis's qubits."""
 
     @abstractmethod
+    def timer(self, shot_time: object) -> Callable[[Any], float] | None:
+        """Return the function of encoded circuits that the mode's `shot_time` forecasts, if any."""
+
+    @abstractmethod
     def acceptance(self, scaled: Any) -> float:
         """Return the share of shots that is expected to pass the code's checks."""
 

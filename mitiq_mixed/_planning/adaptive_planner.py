@@ -138,8 +138,9 @@ class AdaptivePlanner(RoundPlanner):
         kind = np.unique(self.mode + 1j * np.rint(self._scale), return_inverse=True)[1]
         per_shot = (np.bincount(kind, costs.per_shot) / np.bincount(kind))[kind]
         shots = time / np.where(per_shot > 0, per_shot, 1.0)
-        # Where it is no dearer, the bare circuit gets the anchor's shots, to show what a code gains.
-        is_bare = folded & (self._scale == self._least(self._scale, folded))
+        # Where it is no dearer, the bare circuit gets the anchor's shots, to show a code's gain.
+        physical = allowed & ~allocator.logical
+        is_bare = physical & (self._scale == self._least(self._scale, physical))
         is_bare &= per_shot <= self._least(per_shot, anchor)
         shots = np.where(is_bare, np.maximum(shots, self._least(shots, anchor)), shots)
         if self.limits.target_error is not None:  # which may need far less than the budget
@@ -150,7 +151,7 @@ class AdaptivePlanner(RoundPlanner):
         # Anchors that the pilot cannot afford are left for the data to decide on.
         dear = anchor & ~folded
         is_affordable = allocator.time(order * dear) - allocator.overhead(dear) <= left / 3
-        order *= folded | (dear & is_affordable & allocator.allows(2 * order * dear))
+        order *= folded | is_bare | (dear & is_affordable & allocator.allows(2 * order * dear))
         is_cheap = allocator.overhead(order > 0) <= _MAX_PILOT_OVERHEAD * left
         if is_cheap and allocator.time(order) <= _MAX_PILOT_SHARE * left:
             return allocator.up_to(order, left)

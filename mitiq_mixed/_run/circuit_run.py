@@ -1,9 +1,10 @@
 """One circuit's part of a run: its log, the views of that log, and the circuits of its jobs."""
 
 import zlib
-from collections import deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ from mitiq_mixed._run.identity import Identity
 from mitiq_mixed._run.job_rules import JobRules, ModeRules, Spending, cost_model
 from mitiq_mixed._run.log import CircuitLog, Job
 from mitiq_mixed._run.statistics import RunStatistics
+from mitiq_mixed._run.timing import ShotTimes
 from mitiq_mixed._storage import version1
 from mitiq_mixed._storage.checkpoint import Checkpoint
 
@@ -137,7 +139,7 @@ class CircuitRun:
             rules = self._job_rules(modes, summary, spent)
             state = CircuitState(
                 sites=self.statistics.sites(self.readout()),
-                prices=cost_model(rules),
+                prices=self._prices(rules),
                 data=summary.data,
                 observables=np.array(self.task.observables)[self.statistics.columns],
                 unit=candidates.unit,
@@ -151,7 +153,7 @@ class CircuitRun:
         """Return the prices that would hold with this data, after so many jobs at each site."""
         view = self.view()
         summary = replace(view.summary, data=data, jobs=jobs.astype(float))
-        return cost_model(self._job_rules(self._mode_rules(), summary, view.state.spent))
+        return self._prices(self._job_rules(self._mode_rules(), summary, view.state.spent))
 
     def forget_view(self) -> None:
         """Have the view worked out anew, since a signature or the probes have changed."""
@@ -202,11 +204,38 @@ class CircuitRun:
         """Return our name for a job's mode. Under a label, it may have been planned as another."""
         return self.candidates.sites[job.site].mode
 
+    def time_of(self, job: Job, shots: int) -> float:
+        """Return the device time of a job, if it takes so many shots."""
+        time, order = self.candidates.modes[self.mode_of(job)].job_overhead, job.order
+        if shots:
+            time += shots * self.times.of_job(job.site, order.repeat, order.basis, self._seed(job))
+        return time
+
+    def jobs_of(self, record: Round) -> list[Job]:
+        """Return the jobs that a new round would have."""
+        trial = CircuitLog(self.index)
+        trial.add_round(record, [self.site_of(order) for order in record.orders], carry_on=True)
+        return list(trial.unsent())
+
+    def expect_times_of(self, jobs: Sequence[Job], margin: float) -> None:
+        """Raise the price of each site's shots to that of these jobs, and by a relative margin."""
+        shots: Counter[int] = Counter()
+        time: defaultdict[int, float] = defaultdict(float)
+        for job in (job for job in jobs if job.shots):
+            shots[job.site] += job.shots or 0
+            time[job.site] += self.time_of(job, job.shots or 0) - self.time_of(job, 0)
+        self.times.expect_at_least({row: (1 + margin) * time[row] / shots[row] for row in shots})
+        self.forget_view()
+
+    @cached_property
+    def times(self) -> ShotTimes:
+        """The time of its jobs' shots."""
+        return ShotTimes(self.candidates, self.bases, self._circuit_at)
+
     def build(self, job: Job) -> tuple[Any, Reader]:
         """Return a new circuit for a job, and the reader of its result."""
-        order, seed = job.order, zlib.crc32(job.id.encode()) >> 1
-        place = self.mode_of(job), order.scale, order.repeat, order.basis
-        return self.build_at(*place, seed, self._plain_reader(job))
+        place = self.mode_of(job), job.order.scale, job.order.repeat, job.order.basis
+        return self.build_at(*place, self._seed(job), self._plain_reader(job))
 
     def build_at(
         self, name: str, scale: float, repeat: int, basis: Basis | None, seed: int, reader: Reader
@@ -258,6 +287,21 @@ class CircuitRun:
             mirror=isinstance(circuits, MirrorCircuits),
             folding=circuits.name,
         )
+
+    def _seed(self, job: Job) -> int:
+        """Return the seed of a job's twirl, which any process can work out again."""
+        return zlib.crc32(job.id.encode()) >> 1
+
+    def _circuit_at(
+        self, name: str, scale: float, repeat: int, basis: Basis | None, seed: int
+    ) -> Any:
+        return self.build_at(name, scale, repeat, basis, seed, Reader("", None))[0]
+
+    def _prices(self, rules: Sequence[JobRules]) -> CostModel:
+        prices = cost_model(rules)
+        if not self.times.vary or prices.exact.all():
+            return prices
+        return replace(prices, per_shot=np.where(prices.exact, 0.0, self.times.expected))
 
     def _count(self, job: Job, record: Returned) -> None:
         self.statistics.add(job, record)

@@ -128,14 +128,8 @@ class ProbeRun(CircuitRun):
         """Cut each mode's shots among the sets of qubits and the two bits."""
         return (replace(o, basis=self._bases[o.repeat // 2]) for o in super().orders(shots))
 
-    def build(self, job: Job) -> tuple[Any, Reader]:
-        """Return a new circuit for a job, and a reader that gives a 1 for each wrong bit."""
-        order, seed = job.order, zlib.crc32(_twirl_of(job).encode()) >> 1
-        place = self.mode_of(job), order.scale, order.repeat, order.basis
-        return self.build_at(*place, seed, self._plain_reader(job))
-
     def reader(self, job: Job) -> Reader:
-        """Return the reader of a job's result."""
+        """Return a reader that gives a 1 for each wrong bit."""
         return self.build(job)[1]
 
     def build_at(
@@ -158,6 +152,9 @@ class ProbeRun(CircuitRun):
     @property
     def _probed(self) -> tuple[tuple[Mapping[int, Any], Basis], ...]:
         return tuple(zip(map(_names, self.owners), self._bases, strict=True))
+
+    def _seed(self, job: Job) -> int:
+        return zlib.crc32(_twirl_of(job).encode()) >> 1
 
     def _count(self, job: Job, record: Returned) -> None:
         self.statistics.charge(job, record)

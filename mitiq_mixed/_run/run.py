@@ -31,6 +31,10 @@ from mitiq_mixed._run.restoring import stored_records
 from mitiq_mixed._run.shot_levels import with_few_sizes
 from mitiq_mixed._storage.checkpoint import Checkpoint
 
+_PRICE_MARGINS = (0.0, 0.002, 0.01, 0.03, 0.1, 0.3, 1.0)
+"""By how much prices are raised above those seen, each time a round proves too dear. The round that
+is planned next has other twirls, which may be longer again."""
+
 
 class Run:
     """A strategy at work on any number of circuits.
@@ -129,19 +133,13 @@ class Run:
         state = self.state()
         if not state.spent:
             self._check_size(self.strategy, state)
-        shots = self.strategy.next_shots(state)
-        orders = [list(c.orders(n)) for c, n in zip(self._parts, shots, strict=True)]
-        for name, signature in self.signatures.items():
-            if signature.batched:
-                orders = with_few_sizes(self._parts, orders, name, self.spending.given_shots)
-        for preflight, of_circuit in zip(self._preflights, orders, strict=True):
-            preflight.check(of_circuit)
-        self._log([
-            (circuit, circuit.new_round(of_circuit, self._twirl_seed(circuit)))
-            for circuit, of_circuit in zip(self._parts, orders, strict=True)
-            if of_circuit
-        ])  # fmt: skip
-        return any(orders)
+        seed = cache(self._twirl_seed)
+        for margin in _PRICE_MARGINS:
+            rounds = self._next_rounds(self.strategy, seed)
+            if not self._reprice_if_too_dear(rounds, margin):
+                break
+        self._log(rounds)
+        return bool(rounds)
 
     def unsent(self) -> list[Job]:
         """Return the jobs of this round that have yet to go out."""
@@ -196,8 +194,7 @@ class Run:
         if circuit.log.is_back(job):
             return False
         site = circuit.candidates.sites[job.site]
-        time = circuit.candidates.modes[site.mode].job_overhead
-        time += max(job.shots or 0, outcome.shots or 0) * site.shot_time
+        time = circuit.time_of(job, max(job.shots or 0, outcome.shots or 0))
         self._on_spent(time)
         self._log(
             [(circuit, Returned(job.round, job.number, site.mode, site.scale, time, outcome))]
@@ -248,6 +245,38 @@ class Run:
             if each is not self.probes
         ]
         return Findings(self.strategy, self.state(), values)
+
+    def _next_rounds(
+        self, strategy: SweepStrategy, seed: Callable[[CircuitRun], int]
+    ) -> list[tuple[CircuitRun, Round]]:
+        """Return the checked round of each circuit that the strategy gives shots."""
+        shots = strategy.next_shots(self.state())
+        orders = [list(c.orders(n)) for c, n in zip(self._parts, shots, strict=True)]
+        for name, signature in self.signatures.items():
+            if signature.batched:
+                orders = with_few_sizes(self._parts, orders, name, self.spending.given_shots)
+        for preflight, of_circuit in zip(self._preflights, orders, strict=True):
+            preflight.check(of_circuit)
+        return [
+            (circuit, circuit.new_round(of_circuit, seed(circuit)))
+            for circuit, of_circuit in zip(self._parts, orders, strict=True)
+            if of_circuit
+        ]
+
+    def _reprice_if_too_dear(
+        self, rounds: Sequence[tuple[CircuitRun, Round]], margin: float
+    ) -> bool:
+        """Raise the prices if the rounds' jobs, as they will be sent, would pass the budget."""
+        budget = self.spending.budget
+        if budget is None or not any(circuit.times.vary for circuit, _ in rounds):
+            return False
+        jobs = {circuit: circuit.jobs_of(record) for circuit, record in rounds}
+        time = math.fsum(c.time_of(job, job.shots or 0) for c in jobs for job in jobs[c])
+        if self.rounded(self.spent + time) <= budget:
+            return False
+        for circuit, of_circuit in jobs.items():
+            circuit.expect_times_of(of_circuit, margin)
+        return True
 
     def _new_stream(self, name: str) -> Stream:
         backend = self.mode(name)._backend

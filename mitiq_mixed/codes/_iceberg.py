@@ -174,6 +174,12 @@ class IcebergExecutor(EncodedExecutor):
     def decode(self, bits: Bitstrings, basis: Basis, register: Register) -> Bitstrings:
         return decode(bits, basis, register)
 
+    def timer(self, shot_time: object) -> Callable[[Any], float] | None:
+        physical = self._physical.shot_time
+        if not (isinstance(shot_time, _OfFold) and callable(physical)):
+            return None
+        return lambda encoded: shot_time.factor * physical(encoded)
+
     def acceptance(self, scaled: Any) -> float:
         fitted = self._for_fold(scaled)
         return fitted.acceptance(fitted.encoder.scale(scaled))

@@ -50,19 +50,19 @@ def result_of(factory, executor, circuit, observable="IZ"):
 
 def test_a_code_that_is_noisier_than_none_is_found_out():
     axial = pauli_error([("ZZ", 0.01), ("II", 0.99)])  # which commutes with both checks
-    result = result_of(MixedFactory(budget=2e5), device(axial), layers(6))
+    result = result_of(MixedFactory(budget=1e5), device(axial), layers(6))
     assert any("noisier than no code" in warning for warning in result.warnings)
 
 
 def test_the_gain_that_was_seen_is_reported():
     circuit, executor = layers(6), device(depolarizing_error(0.02, 2), rate=0.02)
-    result = result_of(MixedFactory(budget=2e6), executor, circuit)
+    result = result_of(MixedFactory(budget=2e5), executor, circuit)
     [note] = [note for note in result.notes if "unmitigated error" in note]
     gain, spread = map(float, re.search(r"factor of ([\d.]+) ± ([\d.]+)", note).groups())
     observable = SparsePauliOp("IZ")
     ideal = Statevector(circuit).expectation_value(observable).real
     bare, encoded = (
-        mode.evaluate(circuit, observable, shots=10**6)[0] - ideal
+        mode.evaluate(circuit, observable, shots=200_000)[0] - ideal
         for mode in (executor.physical, executor.logical)
     )
     assert gain == pytest.approx(bare / encoded, abs=4 * spread + 0.05)

@@ -66,7 +66,9 @@ def test_numbers_and_tables_that_lack_a_gate_are_carried_over_by_counting_gates(
 def test_a_time_that_is_a_function_gets_the_encoded_circuit():
     physical = physical_mode(shot_time=lambda c: c.count_ops()["cx"], shot_overhead=7)
     points = planned(codes.iceberg(physical, rounds=1), trotter(8), (1, 3)).points
-    assert [point.runtime / point.shots for point in points] == [7 + 48 + 22, 7 + 144 + 66]
+    # Preparation and readout take 11 gates, and each of the 1 and the 5 syndrome rounds takes 8.
+    times = [7 + 48 + 11 + 8, 7 + 144 + 11 + 5 * 8]
+    assert [point.runtime / point.shots for point in points] == pytest.approx(times)
 
 
 @pytest.mark.parametrize(("rounds", "shots"), [(0, 20_000), (1, 2000)])
