@@ -22,7 +22,7 @@ from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.observables import PauliSum, Terms
-from mitiq_mixed._circuits.twirl import MAX_QUBITS, Site, twirled, untwirlable
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, twirled, untwirlable
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
 from mitiq_mixed._converted.front_end import ConvertedFrontEnd, check_braket
 
@@ -162,7 +162,7 @@ class BraketFrontEnd(front_end.FrontEnd):
         if len(qubits) <= MAX_QUBITS:
             inverse, *others = inverse_of(gate, self._gate_set)
             is_native = not others and inverse.operator.name == gate.operator.name
-            site = Site(
+            site = TwirledGate(
                 matrix_of(gate),
                 step,
                 (inverse, boxed) if is_native else None,

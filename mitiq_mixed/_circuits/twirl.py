@@ -38,7 +38,7 @@ def undoing(matrix: Matrix) -> Surround | None:
     return min(filter(None, found), key=cost, default=None)
 
 
-class Site:
+class TwirledGate:
     """An entangling gate of a circuit, with the twirls that it allows.
 
     Args:
@@ -89,12 +89,12 @@ def surrounding(
 
 
 def twirled(steps: Sequence[Any], random: Random) -> Iterator[Any]:
-    """Yield a circuit's steps, with a twirl in the place of each `Site`.
+    """Yield a circuit's steps, with a twirl in the place of each `TwirledGate`.
 
     Neighbouring Paulis are not merged, so that their noise grows in proportion to the scale.
     """
     for step, byte in zip(steps, random.randbytes(len(steps)), strict=True):
-        if type(step) is Site:
+        if type(step) is TwirledGate:
             before, gate, after = step.draw(byte)
             yield from before
             yield gate

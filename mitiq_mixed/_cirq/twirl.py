@@ -10,16 +10,16 @@ from typing import Any
 import cirq
 
 from mitiq_mixed._circuits.gates import GateSet
-from mitiq_mixed._circuits.twirl import MAX_QUBITS, Site, untwirlable
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, untwirlable
 from mitiq_mixed._cirq.gates import TWIRL_TAG, layered, packed, placed
 from mitiq_mixed._cirq.inverses import Inverter
 
 
 def twirler(circuit: Any, gate_set: GateSet, inverter: Inverter) -> Callable[[Random], list[Any]]:
     """Return a function that draws the moments of a twirled circuit."""
-    known: dict[int, tuple[Any, Site | None]] = {}  # folds repeat the same objects
+    known: dict[int, tuple[Any, TwirledGate | None]] = {}  # folds repeat the same objects
 
-    def site_of(op: Any) -> Site | None:
+    def site_of(op: Any) -> TwirledGate | None:
         if id(op) not in known:
             known[id(op)] = op, _site(op, gate_set, inverter)
         return known[id(op)][1]
@@ -59,7 +59,7 @@ def _entangles(op: Any) -> bool:
     return op.gate is None or cirq.has_unitary(op.gate)
 
 
-def _site(op: Any, gate_set: GateSet, inverter: Inverter) -> Site | None:
+def _site(op: Any, gate_set: GateSet, inverter: Inverter) -> TwirledGate | None:
     qubits = op.qubits
     if any(qubit.dimension != 2 for qubit in qubits):
         raise untwirlable("qudits")
@@ -67,7 +67,7 @@ def _site(op: Any, gate_set: GateSet, inverter: Inverter) -> Site | None:
         return None
     before, inverse, after = inverter(op)
     is_native = type(inverse.gate) is type(op.gate) and not (before or after)
-    site = Site(
+    site = TwirledGate(
         cirq.unitary(op),
         op,
         inverse if is_native else None,

@@ -7,7 +7,7 @@ from typing import Any
 from qiskit.circuit import pauli_twirl_2q_gates
 
 from mitiq_mixed._circuits.gates import GateSet
-from mitiq_mixed._circuits.twirl import MAX_QUBITS, Site, twirled, untwirlable
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, twirled, untwirlable
 from mitiq_mixed._qiskit.gates import (
     extended,
     inlined,
@@ -45,12 +45,12 @@ def _sharing_twirler(
 
         return by_qiskit
 
-    def site_of(operation: Any, step: Any, inverse: Any | None) -> Site | None:
+    def site_of(operation: Any, step: Any, inverse: Any | None) -> TwirledGate | None:
         matrix = matrix_of(operation) if operation.num_qubits <= MAX_QUBITS else None
         if matrix is None:
             return None
         qubits = () if step is None else step.qubits[::-1]  # Qiskit's last is the highest bit
-        site = Site(matrix, step, inverse, gate_set, lambda gate, k: placed(gate, qubits[k]))
+        site = TwirledGate(matrix, step, inverse, gate_set, lambda gate, k: placed(gate, qubits[k]))
         return site if site.is_twirled else None
 
     def parts(operation: Any) -> Any | None:
@@ -62,7 +62,7 @@ def _sharing_twirler(
         )
         return None if is_whole and site_of(operation, None, None) else parts_of(operation)
 
-    known: dict[object, Site] = {}
+    known: dict[object, TwirledGate] = {}
 
     def with_twirls(step: Any) -> Any:
         if not _entangles(step):

@@ -40,7 +40,8 @@ class ShotTimes:
     def __init__(
         self, candidates: CandidatePoints, bases: Sequence[Basis] | None, build: Build
     ) -> None:
-        self._candidates, self._bases, self._build = candidates, bases or [None], build
+        self._candidates, self._build = candidates, build
+        self._bases: Sequence[Basis | None] = [None] if not bases else bases
         self._timers = {
             name: timer for name in candidates.modes if (timer := _timer(candidates, name))
         }

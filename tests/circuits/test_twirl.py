@@ -19,7 +19,7 @@ from mitiq_mixed import GateNoise, MixedRichardsonFactory, simulated_device
 from mitiq_mixed._circuits.gates import GENERIC, gate_set_of
 from mitiq_mixed._circuits.gates import Pauli as Turn
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._circuits.twirl import Site
+from mitiq_mixed._circuits.twirl import TwirledGate
 from mitiq_mixed._cirq.gates import placed
 from mitiq_mixed.backends import CirqExecutor, QiskitExecutor
 
@@ -50,7 +50,9 @@ def all_twirls(gate, invertible):
     """Yield each twirl of a gate as the operations before it, itself, and those after."""
     op, qubits = gate.on(A, B), (A, B)
     inverse = cirq.inverse(op) if invertible else None
-    site = Site(cirq.unitary(op), op, inverse, GENERIC, lambda made, k: placed(made, qubits[k]))
+    site = TwirledGate(
+        cirq.unitary(op), op, inverse, GENERIC, lambda made, k: placed(made, qubits[k])
+    )
     return map(site.draw, range(16))
 
 
