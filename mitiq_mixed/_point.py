@@ -8,6 +8,36 @@ from typing import ClassVar, Self
 
 from mitiq_mixed import _checks
 
+MODE_FACTS = ("readout_corrected", "twirled", "calibrated_decoder", "post_selected")
+"""What a run may know of a mode. The model has a list of modes under each of these names."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class JointErrors:
+    """How a point's errors are tied to those of the other points of its value.
+
+    Those have the places 0, 1, ..., and their weighted points come after them.
+
+    Attributes:
+        group: Names the value. Points of other groups are independent of this one.
+        places: The point's own place, and then those of the weighted points from its shots.
+        values: The value at each of `places`, with what a sweep's other values said of it.
+        covariance: For each of `places`, its covariance with every place.
+        removed: For each weighted point, the noise that its weights took away.
+        readout: The point's covariance with each plain point, from the readout probes.
+        bias: The error that a sweep found its physical points to have in common.
+        shot_share: The share of the anchor's variance that is shot noise, after that sharing.
+    """
+
+    group: str
+    places: tuple[int, ...]
+    values: tuple[float, ...]
+    covariance: tuple[tuple[float, ...], ...]
+    removed: tuple[float, ...]
+    readout: tuple[float, ...]
+    bias: float
+    shot_share: float
+
 
 @dataclass(frozen=True, kw_only=True)
 class PointContext:
@@ -24,6 +54,11 @@ class PointContext:
         offset_error: Its mode's `offset_uncertainty`.
         spread: σ of one shot asked, if it is known.
         dof: The degrees of freedom of its `std_error`, if they are few.
+        modes: The names of the device's modes, in its order.
+        facts: What is known of the point's mode, by the names in `MODE_FACTS`.
+        readout_loss: The share of the signal lost to a readout error that is stated, and left in.
+        extrapolated: False if the circuit had no gate noise, and was measured as it is.
+        joint: Its ties to the other points, if it has any.
     """
 
     unit: float
@@ -36,6 +71,11 @@ class PointContext:
     offset_error: float
     spread: float | None
     dof: float | None
+    modes: tuple[str, ...] = ()
+    facts: tuple[str, ...] = ()
+    readout_loss: float = 0.0
+    extrapolated: bool = True
+    joint: JointErrors | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +107,17 @@ class Point:
         point = copy.copy(self)
         object.__setattr__(point, "_context", context)
         return point
+
+    @property
+    def _weighted(self) -> list[tuple[float, float, float]]:
+        """The noise, value and standard error of each weighted point from its shots."""
+        if (joint := self._context and self._context.joint) is None:
+            return []
+        rows = zip(joint.places[1:], joint.values[1:], joint.covariance[1:], strict=True)
+        return [
+            (self.noise - removed, value, math.sqrt(row[place]))
+            for removed, (place, value, row) in zip(joint.removed, rows, strict=True)
+        ]
 
     def __post_init__(self) -> None:
         plain: dict[str, object] = {

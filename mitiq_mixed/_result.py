@@ -1,6 +1,7 @@
 """The outcome of an extrapolation."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -17,7 +18,8 @@ from mitiq_mixed._table import Table, Tabular, count, to_precision
 class MixedResult(Tabular):
     """A zero-noise estimate, with its error and the points behind it.
 
-    It prints as a table, and `pandas.DataFrame(result.points)` holds its points.
+    It prints as a table, with `error` split into shot noise, extrapolation and calibration, and a
+    word on which of them limits it. `pandas.DataFrame(result.points)` holds its points.
 
     Attributes:
         value: The estimate, as `execute_with_zne` returned it.
@@ -41,6 +43,8 @@ class MixedResult(Tabular):
     notes: tuple[str, ...]
     _quantiles: tuple[tuple[float, float], ...] = field(repr=False)  # (normal score, value)
     _curve: tuple[tuple[float, float, float], ...] = field(repr=False)  # (noise, fit, its error)
+    # Shot noise, extrapolation and calibration, and the readout probes' share of the last.
+    _parts: tuple[float, ...] = field(default=(), repr=False)
 
     def interval(self, confidence: float = 0.95) -> tuple[float, float]:
         """Return `(low, high)`, between which the true value lies with this probability."""
@@ -69,7 +73,8 @@ class MixedResult(Tabular):
         interval = f"95% interval [{shown(low)}, {shown(high)}]"
         heading = [
             f"{shown(self.value)} ± {shown(self.error)}, {interval}",
-            f"shot noise {shown(self.std_error)}, device time {self.runtime:.6g}, {self.method}",
+            ", ".join(f"{name} {shown(size)}" for name, size in self._named_parts().items()),
+            f"device time {self.runtime:.6g}, {self.method}",
         ]
         rows = [
             [
@@ -84,8 +89,45 @@ class MixedResult(Tabular):
             for point in self.points
         ]
         columns = ["mode", "scale", "noise", "value", "std error", "shots", "time"]
-        remarks = [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        remarks = [
+            *self._limit(),
+            *self.notes,
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
         return Table(heading, columns, rows, remarks)
+
+    def _named_parts(self) -> dict[str, float | None]:
+        """Return the parts of `error`. A result that an early release stored knows one alone."""
+        others = zip(("extrapolation", "calibration"), self._parts[1:], strict=False)
+        return {"shot noise": self.std_error, **dict(others)}
+
+    def _limit(self) -> Iterator[str]:
+        """Yield a sentence on the largest part of the error, if there is any."""
+        if not any(self._parts):
+            return
+        shot_noise, extrapolation, calibration, readout = self._parts
+        if shot_noise >= max(extrapolation, calibration):
+            yield "Shot noise limits the error: four times the device time would halve it."
+        elif extrapolation >= calibration:
+            yield f"The extrapolation limits the error. To lower it, {self._against_bias()}."
+        elif 2 * readout**2 > calibration**2:
+            yield "The readout's calibration limits the error: more device time would lower it."
+        else:
+            yield (
+                "The calibration of the modes' noise limits the error: a longer `calibrate` would "
+                "lower it."
+            )
+
+    def _against_bias(self) -> str:
+        anchor = min(self.points, key=lambda point: point.noise)
+        context = anchor._context
+        if context is None:
+            return "measure at lower noise, give `asymptote`, or state each point's `std_error`"
+        if anchor.mode != context.physical:
+            decoder = "" if anchor._weighted else "return `DecodedShots`, "
+            return f"{decoder}use a quieter logical mode, or shorten the circuit"
+        readout = "" if "readout_corrected" in context.facts else "set `correct_readout=True`, "
+        return f"{readout}add a quiet logical mode, or shorten the circuit"
 
 
 @dataclass(frozen=True)

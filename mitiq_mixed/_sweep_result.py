@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -135,7 +135,8 @@ class SweepResult(Tabular):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a result that this or any earlier release saved."""
-        return sweep_file.FORMAT.load(path, lambda stored: cls(**sweep_file.decode(stored)))
+        decode = partial(sweep_file.decode, result=MixedResult, failure=NoFit)
+        return sweep_file.FORMAT.load(path, lambda stored: cls(**decode(stored)))
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}

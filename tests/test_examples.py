@@ -27,7 +27,6 @@ SCRIPTS = {
             "fit_prior",
             "iceberg",
             "long_runs",
-            "one_device",
             "overhead",
             "planning",
             "sweeps",

@@ -20,8 +20,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mitiq_mixed._arrays import Floats
-from mitiq_mixed._circuits.bit_function import BitFunction, evaluate
-from mitiq_mixed._circuits.groups import Group, blocks_of
+from mitiq_mixed._circuits.bit_function import ENUMERATED_QUBITS, BitFunction, evaluate
+from mitiq_mixed._circuits.groups import Group, Part, blocks_of
 from mitiq_mixed._circuits.observables import PROJECTORS, is_pauli
 from mitiq_mixed._circuits.readout import Bitstrings, all_outcomes
 
@@ -33,6 +33,11 @@ _LEAST_RATE, _LEAST_CONTRAST = 1e-9, 0.02
 
 _SAMPLE = 1024
 """So many of a point's shots show well enough how its value depends on the error rates."""
+
+
+def can_be_corrected(observable: Part) -> bool:
+    """Whether an observable is a sum of terms, or a `Diagonal` whose outcomes can be listed."""
+    return isinstance(observable, dict) or len(observable.qubits) <= ENUMERATED_QUBITS
 
 
 class ProbeJob(NamedTuple):

@@ -4,8 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from mitiq_mixed._circuits.correction import can_be_corrected
 from mitiq_mixed._circuits.fingerprint import digest
 from mitiq_mixed._circuits.front_end import FrontEnd, Variants, front_end_of
+from mitiq_mixed._circuits.groups import Part
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.observables import Terms
 from mitiq_mixed._circuits.pricing import Translate
@@ -24,16 +26,19 @@ class MirrorCircuits(ScaledCircuits):
 
     Attributes:
         terms: What to measure, on the circuit's labels.
-        bare: The circuit at scale `BARE`, or None if its SDK has no qubits without gates.
+        bare: The circuit at scale `BARE`.
+        can_be_corrected: Whether probes could remove the readout error from the observables.
     """
 
     def __init__(
-        self, circuit: Any, observable: Any, scale_noise: Callable[[Any, float], Any]
+        self, circuit: Any, observables: Sequence[Any], scale_noise: Callable[[Any, float], Any]
     ) -> None:
         self._single = front_end_of(circuit)
         check_foldable(self._single)
         super().__init__(self._single.mirror(), scale_noise)
-        self.terms = _all_zeros_terms(self.front_end, observable)
+        parts = Measurement.of(observables, self.front_end).observables if observables else ()
+        self.terms = _all_zeros_terms(self.front_end, parts)
+        self.can_be_corrected = all(map(can_be_corrected, parts))
         self.bare = self.front_end.without_gates()
 
     @property
@@ -110,17 +115,20 @@ class ProbeCircuits(ScaledCircuits):
         """Accept: a probe has no gate to twirl."""
 
 
-def _all_zeros_terms(front_end: FrontEnd, observable: Any) -> Terms:
-    """Return Z on the qubits of each of the observable's terms, which feels readout as they do."""
-    given = None if observable is None else Measurement.of([observable], front_end).observables[0]
-    if not isinstance(given, dict):
-        qubits = front_end.busy_qubits() if given is None else given.qubits
-        given = {((label, "Z"),): 1.0 for label in qubits}
-    elif not any(given):
+def _all_zeros_terms(front_end: FrontEnd, observables: Sequence[Part]) -> Terms:
+    """Return Z on the qubits of each of the observables' terms, which feels readout as they do."""
+    given: list[tuple[Sequence[int], float]] = []
+    for part in observables:
+        if isinstance(part, dict):
+            given += (([label for label, _ in word], abs(c)) for word, c in part.items() if word)
+        else:
+            given += (([label], 1.0) for label in part.qubits)
+    if not observables:
+        given = [([label], 1.0) for label in front_end.busy_qubits()]
+    elif not given:
         raise ValueError("`observable` is a constant, which feels no noise. Give none.")
-    total = sum(abs(coefficient) for word, coefficient in given.items() if word)
+    total = sum(size for _, size in given)
     terms: Terms = defaultdict(float)
-    for word, coefficient in given.items():
-        if word:
-            terms[tuple((label, "Z") for label, _ in word)] += abs(coefficient) / total
+    for labels, size in given:
+        terms[tuple((label, "Z") for label in labels)] += size / total
     return terms

@@ -16,9 +16,11 @@ from mitiq_mixed._model.quantiles import table_of
 from mitiq_mixed._plan import Plan, PlannedPoint
 from mitiq_mixed._planning.strategy import Forecast
 from mitiq_mixed._point import Point
+from mitiq_mixed._reduce.joint_errors import with_joint_errors
 from mitiq_mixed._result import MixedResult, NoFit
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.findings import Findings
+from mitiq_mixed._run.probes import ProbeRun
 from mitiq_mixed._run.run import Run
 from mitiq_mixed._sweep_result import SweepResult
 
@@ -26,6 +28,11 @@ _UNKNOWN_SHOT_NOISE = (
     "The shot noise is unknown, so the error rests on the points' scatter alone. Give the factory "
     "`shots=` or `budget=`, or have the executor return an `Estimate`."
 )
+_PROBES = "Scale 0 stands for the readout probes, which have no gates."
+
+_MATERIAL = 0.3
+"""A bias of this many errors lets a 95% interval miss 6% of the time."""
+
 _GUESSED_SPREAD = (
     "The spread of one shot is not measured yet. This forecast takes it to be 1, or the most that "
     "the observable allows; the run will measure it and plan again."
@@ -52,6 +59,8 @@ def result_of(
     noise = np.linspace(0, 1, 65) ** 2 * 1.05 * max((point.noise for point in points), default=unit)
     values, errors = fit.curve(noise / unit)
     errors = np.nan_to_num(errors, nan=0.0)  # unknown shot noise draws no band
+    if fit.shared:
+        points = with_joint_errors(points, fit.shared.data, unit, *fit.shared[1:])
     return MixedResult(
         value=float(fit.value),
         std_error=None if fit.std_error is None else float(fit.std_error),
@@ -59,10 +68,29 @@ def result_of(
         runtime=runtime,
         points=tuple(points),
         method=method,
-        warnings=fit.warnings,
+        warnings=fit.warnings + _readout_left_in(fit, points),
         notes=fit.notes + (_UNKNOWN_SHOT_NOISE,) * (fit.std_error is None),
         _quantiles=table_of(fit.quantiles, fit.bounds),
         _curve=tuple(zip(noise.tolist(), values.tolist(), errors.tolist(), strict=True)),
+        _parts=(*map(float, fit.parts), float(min(fit.readout_error, fit.parts.calibration))),
+    )
+
+
+def _readout_left_in(fit: Fit, points: Sequence[Point]) -> tuple[str, ...]:
+    """Return a warning if a readout error that the device states may matter beside the error."""
+    lossy = [(p, p._context) for p in points if p._context and p._context.readout_loss]
+    if not lossy:
+        return ()
+    point, context = min(lossy, key=lambda pair: pair[0].noise)
+    # The closer to zero noise that another mode anchors the value, the less this mode counts.
+    say = min(each.noise for each in points) / point.noise
+    shift = say * context.readout_loss * abs(fit.value - (context.constant or 0.0))
+    if shift <= _MATERIAL * fit.error:
+        return ()
+    return (
+        f"The device states a readout error that takes about {context.readout_loss:.1%} of the "
+        f"{point.mode} mode's signal. Folding does not amplify it, so it stays in the value. Give "
+        "the mode `correct_readout=True`.",
     )
 
 
@@ -149,8 +177,9 @@ def plan_of(run: Run) -> Plan:
     circuits = zip(state.circuits, run.measured, strict=True)
     repriced = tuple(replace(start, reprice=circuit.reprice) for start, circuit in circuits)
     forecasts = run.strategy.forecast(replace(state, circuits=repriced))
-    pairs = list(zip(run.measured, forecasts, strict=True))
-    points = [point for pair in pairs for point in _planned_points(*pair)]
+    parts = list(zip(run.parts, forecasts, strict=True))
+    pairs, forecasts = parts[: len(run.measured)], forecasts[: len(run.measured)]
+    points = [point for pair in parts for point in _planned_points(*pair)]
     sized = all(point.shots is not None for point in points)
     guessed = sized and not all(
         circuit.view().state.data.spread_known[:, forecast.shots > 0].all()
@@ -167,8 +196,13 @@ def plan_of(run: Run) -> Plan:
         runtime=run.rounded(sum((point.runtime for point in points), 0.0)),
         std_error=typical([forecast.std_error for forecast in forecasts]),
         error=typical([forecast.error for forecast in forecasts]),
-        notes=(*notes.values(), *_code_notes(run.measured[0]), *(_GUESSED_SPREAD,) * guessed),
-        jobs=sum(int(_jobs(*pair).sum()) for pair in pairs),
+        notes=(
+            *notes.values(),
+            *_code_notes(run.measured[0]),
+            *(_PROBES,) * bool(run.probes),
+            *(_GUESSED_SPREAD,) * guessed,
+        ),
+        jobs=sum(int(_jobs(*pair).sum()) for pair in parts),
     )
 
 
@@ -181,7 +215,10 @@ def _planned_points(circuit: CircuitRun, forecast: Forecast) -> Iterator[Planned
             shots = 0
         elif not rules.sized:
             shots, time = None, rules.per_job * rules.circuits * rules.calls
-        yield PlannedPoint(site.mode, site.realised, site.noise, shots, time, circuit.index)
+        if isinstance(circuit, ProbeRun):
+            yield PlannedPoint(site.mode, site.scale, 0.0, shots, time)
+        else:
+            yield PlannedPoint(site.mode, site.realised, site.noise, shots, time, circuit.index)
 
 
 def _jobs(circuit: CircuitRun, forecast: Forecast) -> Ints:

@@ -36,6 +36,20 @@ class ErrorParts(NamedTuple):
     calibration: float
 
 
+class Shared(NamedTuple):
+    """What a sweep's other values made of one value, which its points keep for `combine`.
+
+    Attributes:
+        data: Its data, conditioned on theirs.
+        bias: The error that they found the physical points to have in common.
+        shot_share: The share of its least noisy point's variance that is still shot noise.
+    """
+
+    data: Data
+    bias: float
+    shot_share: float
+
+
 @dataclass(frozen=True)
 class Fit:
     """An extrapolation to zero noise.
@@ -53,6 +67,7 @@ class Fit:
         bounds: The probability that `quantiles` put beyond one of these lies on it.
         calibration_error: What the calibration's errors add to `error`, in quadrature.
         readout_error: The part of that which comes from the shots of the readout probes.
+        shared: What a sweep's other values added to the data, if anything.
     """
 
     value: float
@@ -67,6 +82,7 @@ class Fit:
     bounds: tuple[float, float] = UNBOUNDED
     calibration_error: float = 0.0
     readout_error: float = 0.0
+    shared: Shared | None = None
 
     @property
     def parts(self) -> ErrorParts:

@@ -70,11 +70,11 @@ def values_of(circuit: CircuitRun, index: int, runtime: float) -> list[Value]:
     for row, column in enumerate(statistics.columns.tolist()):
         view = circuit.view()
         values[column] = Value(
-            points=statistics.points(view.summary, row),
+            points=statistics.points(view.summary, view.state.sites, row),
             unit=unit,
             runtime=runtime,
             source=(index, row),
-            warnings=statistics.warnings(view.summary, row),
+            warnings=statistics.warnings(view.summary, circuit.readout(), row),
             notes=statistics.notes(view.summary, row, view.facts.dependent),
             code=next(iter(circuit.candidates.codes), ""),
         )

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mitiq_mixed._arrays import Ints
-from mitiq_mixed._circuits.bit_function import ENUMERATED_QUBITS, BitFunction
-from mitiq_mixed._circuits.correction import ProbeJob, ReadoutErrors
+from mitiq_mixed._circuits.bit_function import ENUMERATED_QUBITS
+from mitiq_mixed._circuits.correction import ProbeJob, ReadoutErrors, can_be_corrected
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.probe import ProbeCircuits
 from mitiq_mixed._circuits.readout import Register
@@ -223,10 +223,10 @@ def _measured_qubits(circuit: CircuitRun) -> set[int]:
     measurement = circuit.task.measurement
     assert measurement is not None
     for part in measurement.observables:
-        if isinstance(part, BitFunction) and len(part.qubits) > ENUMERATED_QUBITS:
+        if not can_be_corrected(part):
             raise ValueError(
-                f"`correct_readout` corrects a `Diagonal` on at most {ENUMERATED_QUBITS} qubits, "
-                f"but this one has {len(part.qubits)}. Write it as a sum of Paulis or projectors, "
-                "which may have any width, or give the mode `correct_readout=False`."
+                f"`correct_readout` corrects a `Diagonal` on at most {ENUMERATED_QUBITS} qubits. "
+                "Write this one as a sum of Paulis or projectors, which may have any width, or "
+                "give the mode `correct_readout=False`."
             )
     return {qubit for basis in measurement.bases for qubit, _ in basis}

@@ -57,6 +57,7 @@ class Run:
         measured: Those that need shots, as a constant observable does not. Those with nothing
             to extrapolate come last.
         probes: The part that measures the readout errors, if a mode corrects them.
+        parts: `measured`, and then `probes`: all that has jobs.
         strategy: What decides their shots, if there are any.
         signatures: What is known of each mode's executor.
         submissions: The providers' jobs that this process has submitted and not yet read, by name.
@@ -98,8 +99,8 @@ class Run:
             self.circuits.append(self.probes)
             for circuit in corrected:
                 circuit.readout = partial(self.probes.errors_for, circuit)
-        self._parts = self.measured + ([self.probes] if self.probes else [])
-        self._preflights = [Preflight(part) for part in self._parts]
+        self.parts = self.measured + ([self.probes] if self.probes else [])
+        self._preflights = [Preflight(part) for part in self.parts]
         if by_hand:
             self._identify()
 
@@ -127,7 +128,7 @@ class Run:
         """Plan the next round if this one is done. Return whether there is work left."""
         if not self.between_rounds or self.strategy is None:
             return not self.between_rounds
-        for circuit in self._parts:
+        for circuit in self.parts:
             circuit.check()
             circuit.reduce()
         state = self.state()
@@ -143,11 +144,11 @@ class Run:
 
     def unsent(self) -> list[Job]:
         """Return the jobs of this round that have yet to go out."""
-        return [job for circuit in self._parts for job in circuit.log.unsent()]
+        return [job for circuit in self.parts for job in circuit.log.unsent()]
 
     def out(self) -> dict[Job, Sent]:
         """Return the jobs that are out. No round is planned until they are back."""
-        return {job: sent for circuit in self._parts for job, sent in circuit.log.out.items()}
+        return {job: sent for circuit in self.parts for job, sent in circuit.log.out.items()}
 
     def find(self, job_id: str) -> Job | None:
         """Return a job of any round so far."""
@@ -206,19 +207,19 @@ class Run:
     def correct(self, mode: str, mismatch: SignatureMismatch) -> None:
         """Drop the rest of the round, which was planned for another kind of executor."""
         self.signatures[mode] = self.signatures[mode].corrected(mismatch)
-        for circuit in self._parts:
+        for circuit in self.parts:
             circuit.log.close_round()
             circuit.forget_view()
 
     @property
     def between_rounds(self) -> bool:
         """Whether no job is out, or waiting to go."""
-        return all(circuit.log.between_rounds for circuit in self._parts)
+        return all(circuit.log.between_rounds for circuit in self.parts)
 
     @property
     def spent(self) -> float:
         """The device time of the jobs that are back."""
-        return self.rounded(float(sum(circuit.statistics.spent for circuit in self._parts)))
+        return self.rounded(float(sum(circuit.statistics.spent for circuit in self.parts)))
 
     def rounded(self, time: float) -> float:
         """Return a sum of times, which must not seem to exceed the budget by a rounding error."""
@@ -251,15 +252,15 @@ class Run:
     ) -> list[tuple[CircuitRun, Round]]:
         """Return the checked round of each circuit that the strategy gives shots."""
         shots = strategy.next_shots(self.state())
-        orders = [list(c.orders(n)) for c, n in zip(self._parts, shots, strict=True)]
+        orders = [list(c.orders(n)) for c, n in zip(self.parts, shots, strict=True)]
         for name, signature in self.signatures.items():
             if signature.batched:
-                orders = with_few_sizes(self._parts, orders, name, self.spending.given_shots)
+                orders = with_few_sizes(self.parts, orders, name, self.spending.given_shots)
         for preflight, of_circuit in zip(self._preflights, orders, strict=True):
             preflight.check(of_circuit)
         return [
             (circuit, circuit.new_round(of_circuit, seed(circuit)))
-            for circuit, of_circuit in zip(self._parts, orders, strict=True)
+            for circuit, of_circuit in zip(self.parts, orders, strict=True)
             if of_circuit
         ]
 
@@ -297,7 +298,7 @@ class Run:
         """Name the circuits, which takes time that a run with no file and no job ids can save."""
         earlier: Counter[str] = Counter()
         backends: dict[str, str] = {}
-        for circuit in self._parts:
+        for circuit in self.parts:
             fingerprint = circuit.candidates.circuits.fingerprint()
             if circuit.identity is None:
                 task, modes = circuit.task, circuit.candidates.modes.items()
@@ -309,7 +310,7 @@ class Run:
 
     def _read(self, file: LogFile) -> None:
         concerns: list[str] = []
-        for circuit in self._parts:
+        for circuit in self.parts:
             if (identity := circuit.identity) is None:
                 continue
             records = file.unread(identity.key)
@@ -341,7 +342,7 @@ class Run:
             name, kind = circuit.mode_of(job), record.outcome.kind
             if self.signatures[name].kind != kind or circuit is self.probes:
                 self.signatures[name] = replace(self.signatures[name], kind=kind)
-                for each in self._parts:
+                for each in self.parts:
                     each.forget_view()
             circuit.reduce()
 
@@ -357,7 +358,7 @@ class Run:
             yield self.circuits[circuit], name, numbers, places
 
     def _check_size(self, strategy: SweepStrategy, state: SweepState) -> None:
-        costs = [part.view().state.prices for part in self._parts]
+        costs = [part.view().state.prices for part in self.parts]
         shortest = min((np.where(c.exact, np.inf, c.per_shot) * c.job_size).min() for c in costs)
         if shortest >= (self.spending.budget or np.inf) / MAX_JOBS:
             return  # without the cost of a forecast

@@ -1,8 +1,9 @@
 """One circuit's finished jobs, reduced to a mean and a variance for each observable."""
 
+import math
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -12,9 +13,11 @@ from mitiq_mixed._arrays import Bools, Floats
 from mitiq_mixed._circuits.correction import ReadoutErrors
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import Bitstrings
+from mitiq_mixed._gate_noise import GateNoise
 from mitiq_mixed._model.points import Sites
-from mitiq_mixed._point import Point, PointContext
+from mitiq_mixed._point import MODE_FACTS, Point, PointContext
 from mitiq_mixed._records import Basis, Returned
+from mitiq_mixed._reduce.joint_errors import with_joint_errors
 from mitiq_mixed._reduce.summary import SiteFacts, Summary, summarise
 from mitiq_mixed._reduce.tally import JobTable
 from mitiq_mixed._run.candidates import CandidatePoints, Site
@@ -47,6 +50,18 @@ NO_SHOT_KEPT = (
     "Post-selection kept no shot at {}, so the fit goes without that point. Spend more there, or "
     "use lower scales."
 )
+_NO_PROBES = (
+    "The {} mode's readout error is still in the value, since its probes have no shots yet. Raise "
+    "`budget`, or finish the run."
+)
+_RANDOM_READOUT = (
+    "The {} mode reads the qubits {} nearly at random, so correcting them multiplies the shot "
+    "noise, and the value cannot be trusted. Move the circuit to other qubits. If the executor "
+    "rewrites circuits, see that it keeps the X gates of a probe."
+)
+_WEAK = 0.2
+"""A qubit's readout is nearly random if it leaves less than this share of a Z's value."""
+
 _OVERRUN = (
     "The {} executor returned more shots than it was asked for. They were used and charged, so "
     "the budget may not hold. Have it respect `shots`, or state its true `shots_per_call`."
@@ -76,6 +91,8 @@ class RunStatistics:
         self._time = [Fraction()] * len(candidates.sites)
         self._total_time = Fraction()
         self._overrun: set[str] = set()
+        self._stated_readout: dict[str, Mapping[int, float]] = {}
+        self._discarding: set[str] = set()
         self._floats: defaultdict[str, RepeatedValueCheck] = defaultdict(RepeatedValueCheck)
         self._shots: defaultdict[str, RepeatedValueCheck] = defaultdict(RepeatedValueCheck)
         self._sample = ShotSample(measurement) if measurement and len(self.columns) > 1 else None
@@ -96,6 +113,8 @@ class RunStatistics:
                 self._jobs[key] = asked, kept, sized, means, np.full_like(means, variance)
             else:
                 self._add_bits(key, site, asked, bits, self.measurement)
+        if outcome.shots is not None and outcome.shots < (job.shots or 0):
+            self._discarding.add(site.mode)
         if job.shots is not None and outcome.kind == "float" and outcome.variance is None:
             self._floats[site.mode].add(site.scale, job.shots, outcome.means[0])
         self.charge(job, record)
@@ -174,12 +193,15 @@ class RunStatistics:
 
     def sites(self, readout: Mapping[str, ReadoutErrors]) -> Sites:
         """Return the sites, with what the jobs have shown of their modes."""
-        return self._bits.sites(readout) if self._bits else self._candidates.axis
+        sites = self._bits.sites(readout) if self._bits else self._candidates.axis
+        discarding = {*self._discarding, *self._candidates.codes}
+        post_selected = tuple(i for i, name in enumerate(sites.modes.names) if name in discarding)
+        return replace(sites, modes=replace(sites.modes, post_selected=post_selected))
 
-    def points(self, summary: Summary, row: int) -> tuple[Point, ...]:
+    def points(self, summary: Summary, axis: Sites, row: int) -> tuple[Point, ...]:
         """Return the sites at which an observable has a value."""
         candidates, data = self._candidates, summary.data.row(row)
-        axis, unit = candidates.axis, candidates.unit
+        modes, unit = axis.modes, candidates.unit
         constant, bounds = self.ranges[row]
         points = []
         for index in np.flatnonzero(data.measured).tolist():
@@ -196,20 +218,60 @@ class RunStatistics:
             )
             context = PointContext(
                 unit=unit,
-                physical=axis.modes.names[axis.modes.physical],
-                mismatch=axis.modes.mismatch,
-                rate_factor=axis.modes.rate_factor,
+                physical=modes.names[modes.physical],
+                mismatch=modes.mismatch,
+                rate_factor=modes.rate_factor,
                 constant=constant,
                 bounds=bounds,
                 gain_error=float(axis.gain_error[index] * unit),
                 offset_error=float(axis.offset_error[index] * unit),
                 spread=_finite_or_none(data.spread[index]) if data.spread_known[index] else None,
                 dof=_finite_or_none(np.asarray(summary.data.dof)[row, index]),
+                modes=modes.names,
+                facts=tuple(
+                    fact for fact in MODE_FACTS if axis.mode[index] in getattr(modes, fact)
+                ),
+                readout_loss=self._readout_loss(site.mode, row),
+                extrapolated=candidates.extrapolates,
             )
             points.append(point._with_context(context))
-        return tuple(points)
+        return with_joint_errors(points, data, unit)
 
-    def warnings(self, summary: Summary, row: int) -> tuple[str, ...]:
+    def _readout_warnings(
+        self, summary: Summary, readout: Mapping[str, ReadoutErrors], row: int
+    ) -> Iterator[str]:
+        """Yield the reasons why a value's readout error may not be removed as was asked."""
+        for name in self._modes(summary.data.measured[row]):
+            if name in readout:
+                errors, used = readout[name], {q for _, qubits in self._terms(row) for q in qubits}
+                contrasts = zip(errors.qubits, errors.contrast, strict=True)
+                if weak := [q for q, contrast in contrasts if contrast < _WEAK and q in used]:
+                    yield _RANDOM_READOUT.format(name, weak)
+            elif self._candidates.modes[name].correct_readout:
+                yield _NO_PROBES.format(name)
+
+    def _readout_loss(self, name: str, row: int) -> float:
+        """Return the share of a value that a stated readout error takes, if nothing removes it."""
+        if name not in self._stated_readout:
+            self._stated_readout[name] = _stated_readout(self._candidates, name)
+        if not (stated := self._stated_readout[name]) or not (terms := self._terms(row)):
+            return 0.0
+        left = [
+            math.prod(1 - 2 * stated.get(qubit, 0.0) for qubit in qubits) for _, qubits in terms
+        ]
+        return 1 - float(np.average(left, weights=[size for size, _ in terms]))
+
+    def _terms(self, row: int) -> list[tuple[float, Sequence[int]]]:
+        """Return the size and the qubits of each of an observable's terms."""
+        if self.measurement is None:
+            return []
+        if not isinstance(part := self.measurement.observables[self.columns[row]], dict):
+            return [(1.0, part.qubits)]
+        return [(abs(size), [qubit for qubit, _ in word]) for word, size in part.items() if word]
+
+    def warnings(
+        self, summary: Summary, readout: Mapping[str, ReadoutErrors], row: int
+    ) -> tuple[str, ...]:
         """Return what the jobs, rather than the curve, give as reasons to distrust a value."""
         sites = self._candidates.sites
         floats = sorted(name for name, check in self._floats.items() if check.floats_repeat)
@@ -220,6 +282,7 @@ class RunStatistics:
             *map(_DRIFT.format, self._modes(summary.scatter.drifted[:, row])),
             *(NO_SHOT_KEPT.format(sites[index]) for index in np.flatnonzero(summary.rejected[row])),
             *map(_OVERRUN.format, sorted(self._overrun)),
+            *self._readout_warnings(summary, readout, row),
         )
 
     def notes(self, summary: Summary, row: int, dependent: Bools) -> tuple[str, ...]:
@@ -238,6 +301,21 @@ class RunStatistics:
             covered = (g for own, g in self._groups.items() if own and measured.issuperset(own))
             self._groups[basis] = next(covered, None)
         return self._groups[basis]
+
+
+def _stated_readout(candidates: CandidatePoints, name: str) -> Mapping[int, float]:
+    """Return each qubit's readout error, as a device states it for a mode that leaves it in."""
+    mode = candidates.modes[name]
+    if mode.correct_readout or mode.noise_offset or name in candidates.codes:
+        return {}
+    if mode._backend and (
+        stated := mode._backend.readout_errors(candidates.circuits.register.labels)
+    ):
+        return stated
+    # A user's executor that mitigates readout shows it by shots that are not independent.
+    if isinstance(mode.noise, GateNoise) and not mode._signature.pools_shots:
+        return mode.noise._readout_errors
+    return {}
 
 
 def _range(

@@ -1,15 +1,16 @@
 """The fields of a saved sweep. `docs/file-formats.md` describes them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mitiq_mixed import _checks
 from mitiq_mixed._limits import MAX_SWEEP_BYTES
-from mitiq_mixed._result import MixedResult, NoFit
 from mitiq_mixed._storage import result_file, text
 from mitiq_mixed._storage.document import Format
 
-FORMAT = Format(text.SWEEP, version=1, limit=MAX_SWEEP_BYTES)
+Make = Callable[..., Any]
+
+FORMAT = Format(text.SWEEP, version=2, limit=MAX_SWEEP_BYTES)
 
 
 def encode(members: Mapping[str, Any]) -> dict[str, Any]:
@@ -20,17 +21,18 @@ def encode(members: Mapping[str, Any]) -> dict[str, Any]:
         "observables": len(results[0]),
         **{key: members[key] for key in ("runtime", "method", "warnings", "notes")},
         "params": [{"name": name, "values": values} for name, values in members["params"].items()],
-        "results": [_encode_value(result) for row in results for result in row],
+        "results": [_encode_value(vars(result)) for row in results for result in row],
     }
 
 
-def decode(fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the arguments of a `SweepResult`."""
+def decode(fields: Mapping[str, Any], result: Make, failure: Make) -> dict[str, Any]:
+    """Return the arguments of a `SweepResult`, given the classes of its two kinds of entry."""
     height, width = (_checks.whole(key, fields[key]) for key in ("circuits", "observables"))
     stored = result_file.items(fields, "results")
     if len(stored) != height * width:
         raise ValueError(f"it holds {len(stored)} results, not {height} × {width}.")
-    results = [_decode_value(value, divmod(place, width)) for place, value in enumerate(stored)]
+    places = (divmod(place, width) for place in range(len(stored)))
+    results = [_decode_value(*pair, result, failure) for pair in zip(stored, places, strict=True)]
     return {
         "results": [results[start : start + width] for start in range(0, len(results), width)],
         "params": {param["name"]: param["values"] for param in result_file.items(fields, "params")},
@@ -38,17 +40,22 @@ def decode(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _encode_value(result: MixedResult | NoFit) -> dict[str, Any]:
-    if isinstance(result, NoFit):
-        return {"failure": result.reason, "points": result_file.encode_points(result.points)}
-    return result_file.encode(vars(result))
+def _encode_value(members: Mapping[str, Any]) -> dict[str, Any]:
+    if "reason" in members:
+        return {
+            "failure": members["reason"],
+            "points": result_file.encode_points(members["points"]),
+        }
+    return result_file.encode(members)
 
 
-def _decode_value(fields: Mapping[str, Any], place: tuple[int, int]) -> MixedResult | NoFit:
+def _decode_value(
+    fields: Mapping[str, Any], place: tuple[int, int], result: Make, failure: Make
+) -> Any:
     try:
         if "failure" in fields:
-            return NoFit(str(fields["failure"]), result_file.decode_points(fields))
-        return MixedResult(**result_file.decode(fields))
+            return failure(str(fields["failure"]), result_file.decode_points(fields))
+        return result(**result_file.decode(fields))
     except KeyError as error:
         raise ValueError(f"the result at {[*place]} lacks the key {error}.") from None
     except (TypeError, ValueError) as error:

@@ -77,8 +77,8 @@ def test_a_mirror_is_the_identity():
     circuit.sx(0)
     circuit.ecr(0, 1)
     circuit.measure_all()
-    assert Operator(MirrorCircuits(circuit, None, fold_global).scaled(2)) == Operator(Pauli("II"))
-    assert MirrorCircuits(CIRCUIT, None, fold_global).scaled(2).unitary() == pytest.approx(
+    assert Operator(MirrorCircuits(circuit, [], fold_global).scaled(2)) == Operator(Pauli("II"))
+    assert MirrorCircuits(CIRCUIT, [], fold_global).scaled(2).unitary() == pytest.approx(
         cirq.unitary(cirq.IdentityGate(2))
     )
 

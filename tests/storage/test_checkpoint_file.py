@@ -269,7 +269,7 @@ def test_a_version_1_file_goes_on_below_a_new_header(path):
     write(path, [MORE])
     write(path, [MORE])
     header, *added = path.read_bytes().removeprefix(old).splitlines()
-    assert (json.loads(header)["version"], len(added)) == (2, 2)
+    assert (json.loads(header)["version"], len(added)) == (3, 2)
     with (checkpoint := Checkpoint(path)).opened():
         assert checkpoint.has_version1
 
@@ -291,8 +291,8 @@ def test_a_version_1_file_goes_on_below_a_new_header(path):
         (lambda text: text.replace("\n", "\n[1]\n", 1), "line 2: it is not a record"),
         (lambda text: text + "[" * 10**5, "nesting"),
         (lambda text: text.partition("\n")[2], "its first line must be"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "Upgrade"),
-        (lambda text: text + text.replace('"version": 2', '"version": 3'), "Upgrade"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "Upgrade"),
+        (lambda text: text + text.replace('"version": 3', '"version": 4'), "Upgrade"),
         (lambda text: "my notes", "not a mitiq_mixed checkpoint"),
         (lambda text: "x,y\n1,2\n", "not a mitiq_mixed checkpoint"),
         (lambda text: '{"x": 1}\n', "not a mitiq_mixed checkpoint"),

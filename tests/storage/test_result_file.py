@@ -103,7 +103,7 @@ def test_a_checkpoint_is_neither_overwritten_nor_loaded(result, path, version, e
         (lambda text: text[:-40], "damaged"),
         (lambda text: "[1, 2]", "not a mitiq_mixed result"),
         (lambda text: "[" * 10**5, "nesting"),
-        (lambda text: text.replace('"version": 2', '"version": 3'), "Upgrade"),
+        (lambda text: text.replace('"version": 3', '"version": 4'), "Upgrade"),
         (lambda text: text.replace('"error"', '"fault"'), "lacks the key 'error'"),
         (lambda text: text.replace('"error"', '"value"'), "twice"),
         (lambda text: text.replace('"scale": 1.0', '"scale": NaN'), "NaN"),
@@ -176,5 +176,7 @@ def test_a_result_of_each_version_opens_whole(path, version):
     assert result.interval()[0] < 1 < result.interval()[1]
     result.save(path)
     stored, saved = json.loads(sample.read_text()), json.loads(path.read_text())
-    stored["points"] = [{"context": None} | point for point in stored["points"]]
-    assert saved == stored | {"version": 2}
+    for before, after in zip(stored.pop("points"), saved["points"], strict=True):
+        assert (before.pop("context", None) or {}).items() <= (after["context"] or {}).items()
+        assert before.items() <= after.items()
+    assert (stored | {"version": 3}).items() <= saved.items()

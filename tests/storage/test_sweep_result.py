@@ -162,7 +162,7 @@ def test_other_files_of_ours_are_named_and_a_checkpoint_is_kept(path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"version": 1', '"version": 3', "Upgrade"),
         ('"circuits": 3', '"circuits": 2', "6 results, not 2 × 2"),
         ('"value": 0.75', '"value": "0.75"', r"at \[1, 0\], `value`"),
         ('"failure"', '"fault"', r"at \[1, 1\] lacks the key"),
