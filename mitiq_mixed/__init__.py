@@ -3,7 +3,7 @@
 import importlib as _importlib
 import typing as _typing
 
-from mitiq_mixed._circuits.counts import Counts
+from mitiq_mixed._circuits.readout import Counts
 from mitiq_mixed._decoded_shots import DecodedShots
 from mitiq_mixed._device.device import simulated_device
 from mitiq_mixed._diagonal import Diagonal

@@ -27,6 +27,7 @@ SCRIPTS = {
             "fit_prior",
             "iceberg",
             "long_runs",
+            "one_device",
             "overhead",
             "planning",
             "sweeps",

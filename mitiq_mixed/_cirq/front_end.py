@@ -27,7 +27,7 @@ from mitiq_mixed._cirq.gates import (
     packed,
     placed,
 )
-from mitiq_mixed._cirq.inverses import Inverter
+from mitiq_mixed._cirq.inverses import CirqInverter
 from mitiq_mixed._cirq.twirl import twirler
 
 __all__ = ["READOUT_TAG", "CirqFrontEnd", "check_bound", "is_measurement", "qubit_labels"]
@@ -59,13 +59,13 @@ class CirqFrontEnd(front_end.FrontEnd):
     """
 
     def __init__(
-        self, circuit: Any, idle: Iterable[Any] = (), inverter: Inverter | None = None
+        self, circuit: Any, idle: Iterable[Any] = (), inverter: CirqInverter | None = None
     ) -> None:
         check_bound(circuit)
         self._frozen = isinstance(circuit, cirq.FrozenCircuit)
         self._circuit = circuit.unfreeze(copy=True)
         self._labels = qubit_labels(circuit, idle)
-        self._inverter = inverter or Inverter()
+        self._inverter = inverter or CirqInverter()
         measurements = [op for op in circuit.all_operations() if is_measurement(op)]
         self.gates = sum(map(len, circuit)) - len(measurements)
 

@@ -15,7 +15,7 @@ _EXACT = cirq.EigenGate, cirq.PhasedXZGate, cirq.PhasedXPowGate, cirq.WaitGate
 """Cirq's common gates, which it inverts by a change of sign. Others are checked."""
 
 
-class Inverter:
+class CirqInverter:
     """Inverts operations. Those that share a gate share its inverse, which is quicker.
 
     Args:
@@ -59,7 +59,7 @@ class Inverter:
             raise unfoldable("a subcircuit with a measurement")
         # Cirq would leave the inverses of the gates inside to `cirq.inverse`.
         body = operation.replace(repetitions=1, repetition_ids=None).mapped_circuit()
-        inner = Inverter(self._for_export)
+        inner = CirqInverter(self._for_export)
         moments = [back for moment in reversed(body) for back in layered(list(map(inner, moment)))]
         if operation.repetitions < 0 or not inner.differs_from_cirq:
             return cirq.inverse(operation)

@@ -12,10 +12,12 @@ import cirq
 from mitiq_mixed._circuits.gates import GateSet
 from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, untwirlable
 from mitiq_mixed._cirq.gates import TWIRL_TAG, layered, packed, placed
-from mitiq_mixed._cirq.inverses import Inverter
+from mitiq_mixed._cirq.inverses import CirqInverter
 
 
-def twirler(circuit: Any, gate_set: GateSet, inverter: Inverter) -> Callable[[Random], list[Any]]:
+def twirler(
+    circuit: Any, gate_set: GateSet, inverter: CirqInverter
+) -> Callable[[Random], list[Any]]:
     """Return a function that draws the moments of a twirled circuit."""
     known: dict[int, tuple[Any, TwirledGate | None]] = {}  # folds repeat the same objects
 
@@ -59,7 +61,7 @@ def _entangles(op: Any) -> bool:
     return op.gate is None or cirq.has_unitary(op.gate)
 
 
-def _site(op: Any, gate_set: GateSet, inverter: Inverter) -> TwirledGate | None:
+def _site(op: Any, gate_set: GateSet, inverter: CirqInverter) -> TwirledGate | None:
     qubits = op.qubits
     if any(qubit.dimension != 2 for qubit in qubits):
         raise untwirlable("qudits")

@@ -27,7 +27,7 @@ from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.sdk import comes_from
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
 from mitiq_mixed._cirq.gates import is_measurement
-from mitiq_mixed._cirq.inverses import Inverter
+from mitiq_mixed._cirq.inverses import CirqInverter
 from mitiq_mixed._converted import qasm
 
 _THROUGH_QASM = ("openqasm", "pennylane", "qibo")
@@ -44,7 +44,7 @@ class ConvertedFrontEnd(front_end.FrontEnd):
     def __init__(self, circuit: Any) -> None:
         converted, self._qubits, self._sdk = to_cirq(circuit)
         self._circuit = copy.deepcopy(circuit)
-        self._cirq = CirqFrontEnd(converted, self._qubits, Inverter(for_export=True))
+        self._cirq = CirqFrontEnd(converted, self._qubits, CirqInverter(for_export=True))
         self._is_mended = isinstance(circuit, str) and qasm.mended(circuit) != circuit
         self._has_idle = converted.all_qubits() != {*self._qubits}
         measurements = list(filter(is_measurement, converted.all_operations()))

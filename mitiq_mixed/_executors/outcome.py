@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mitiq_mixed._circuits.counts import Counts
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import (
     Bitstrings,
+    Counts,
     Register,
     is_bits,
     is_density_matrix,

@@ -18,7 +18,7 @@ from mitiq_mixed._circuits.readout import Register
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._qiskit.content import content_of
 from mitiq_mixed._qiskit.gates import WAITS, extended, gate_set_for, is_gate, is_ionq, placed
-from mitiq_mixed._qiskit.inverses import Inverter
+from mitiq_mixed._qiskit.inverses import QiskitInverter
 from mitiq_mixed._qiskit.loaded import final_layout, is_on_physical_qubits, recognised
 from mitiq_mixed._qiskit.twirl import twirler
 
@@ -219,8 +219,8 @@ class QiskitFrontEnd(front_end.FrontEnd):
         self.gates = len(self._gate_places)
 
     @functools.cached_property
-    def _inverter(self) -> Inverter:
-        return Inverter(self._circuit)
+    def _inverter(self) -> QiskitInverter:
+        return QiskitInverter(self._circuit)
 
     @functools.cached_property
     def _inverses(self) -> list[tuple[list[Any], float]]:

@@ -36,7 +36,7 @@ _IBM_GATES = frozenset(
 )
 
 
-class Inverter:
+class QiskitInverter:
     """Inverts the instructions of one circuit. Equal gates share their inverse, which is quicker.
 
     Attributes:

@@ -17,12 +17,12 @@ from mitiq_mixed._qiskit.gates import (
     parts_of,
     placed,
 )
-from mitiq_mixed._qiskit.inverses import Inverter, matrix_of
+from mitiq_mixed._qiskit.inverses import QiskitInverter, matrix_of
 
 _TWIRLED_BY_QISKIT = frozenset({"cx", "cz", "ecr", "iswap"})
 
 
-def twirler(circuit: Any, gate_set: GateSet, inverter: Inverter) -> Callable[[Random], Any]:
+def twirler(circuit: Any, gate_set: GateSet, inverter: QiskitInverter) -> Callable[[Random], Any]:
     """Return a function that draws a twirl of a circuit, which shares nothing with another."""
     draw = _sharing_twirler(circuit, gate_set, inverter)
     if any(map(is_composite, circuit.data)):  # such gates are objects that an executor can edit
@@ -31,7 +31,7 @@ def twirler(circuit: Any, gate_set: GateSet, inverter: Inverter) -> Callable[[Ra
 
 
 def _sharing_twirler(
-    circuit: Any, gate_set: GateSet, inverter: Inverter
+    circuit: Any, gate_set: GateSet, inverter: QiskitInverter
 ) -> Callable[[Random], Any]:
     entanglers = {step.name for step in circuit.data if _entangles(step)}
     # Qiskit's twirl is ten times as quick, but it drops the layout and writes x, y and z. Given a
@@ -93,7 +93,7 @@ def _entangles(step: Any) -> bool:
     return len(step.qubits) > 1 and is_gate(step)
 
 
-def _reversed(step: Any, inverter: Inverter) -> Any | None:
+def _reversed(step: Any, inverter: QiskitInverter) -> Any | None:
     """Return the same gate at the opposite angle, if the device has it."""
     if not step.params or step.name == "unitary":
         return None

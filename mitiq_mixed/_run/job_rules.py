@@ -31,6 +31,10 @@ else. Their scatter then gives the error to an eighth, or to a quarter."""
 _MAX_TWIRLS, _MAX_DEPENDENT_CALLS = 2000, 200
 """Jobs in a run beyond which it buys no more to average their offsets, for their classical cost."""
 
+_TWIRLED_GROWTH, _READOUT_GATES = 9, 4
+"""At most: a twirl puts two gates on each side of each qubit of a pair, and a measured qubit gets
+a change of basis, a flip, and two gates that keep it in the circuit."""
+
 _OVERHEAD_SHARE = 0.01
 """The share of a circuit's budget that those fewest jobs may lose to overhead in one order."""
 
@@ -201,7 +205,7 @@ class ModeRules:
                 rules,
                 sized=self.spending.counts_shots,
                 calls=_TWIRLS if mode.twirl else 1,
-                job_size=mode._largest_job or math.inf,
+                job_size=min(mode._largest_job or math.inf, self._by_gates(site, candidates)),
                 smallest_job=mode._smallest_job,
             )
         needs_scatter = self._declared_dependent or self._may_be_bare
@@ -212,7 +216,8 @@ class ModeRules:
         calls = math.ceil(self._jobs_for_scatter(row, candidates, summary) / repeats)
         if not self.spending.counts_shots:
             return replace(rules, calls=calls if self._declared_dependent else 1)
-        smallest, largest = max(mode._smallest_job, 2), self._largest_job
+        smallest = max(mode._smallest_job, 2)
+        largest = min(self._largest_job, self._by_gates(site, candidates))
         if mode._smallest_job > 1 and largest < 2 * smallest:  # not every total could be cut up
             size = int(largest)
             return replace(rules, sized=True, job_size=size, step=size, fewest=size)
@@ -234,6 +239,15 @@ class ModeRules:
             smallest_job=smallest,
             uneven=uneven,
         )
+
+    def _by_gates(self, site: Site, candidates: CandidatePoints) -> float:
+        """Return the most shots of a job, on a device that limits its gates times its shots."""
+        if not (limit := self.mode._backend and self.mode._backend.max_gate_shots):
+            return math.inf
+        circuits = candidates.circuits
+        gates = circuits.gates * site.realised * (_TWIRLED_GROWTH if self.mode.twirl else 1)
+        gates += _READOUT_GATES * len(circuits.register.labels)
+        return max(int(limit / gates), self.mode._smallest_job)
 
     def _jobs_for_scatter(self, row: int, candidates: CandidatePoints, summary: Summary) -> float:
         """Return over how many jobs an order's shots in each basis go, to show their scatter."""

@@ -3,14 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
-import cirq
 from mitiq.zne.scaling import fold_global
 
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import is_additive
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._cirq.front_end import CirqFrontEnd
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._limits import MAX_REPEATS
@@ -19,6 +17,7 @@ from mitiq_mixed._run.candidates import CandidatePoints, UnfoldedPoint
 from mitiq_mixed._run.circuit_run import Task
 from mitiq_mixed._run.experiment import Experiment
 from mitiq_mixed._run.layout import laid_out
+from mitiq_mixed._sdks import sdk_of_circuit
 from mitiq_mixed._storage.checkpoint import Checkpoint
 
 ScaleNoise = Callable[[Any, float], Any]
@@ -59,7 +58,9 @@ def tasks_for(
             circuits = ScaledCircuits(circuit, scale_noise, may_be_empty=experiment.is_sweep)
             if experiment.is_sweep and _has_nothing_to_scale(circuit, circuits, modes):
                 name = _mode_for_unfolded(modes, scales(modes, circuits.gates), limits)
-                circuits = _on_qubits_of(experiment.circuits, circuit) or circuits
+                idle = sdk_of_circuit(circuit).with_qubits_of(circuit, experiment.circuits)
+                if idle is not circuit:
+                    circuits = ScaledCircuits(idle, fold_global, may_be_empty=True)
                 candidates.append(UnfoldedPoint(circuit, circuits, modes, name))
                 continue
             fitted = {name: mode._for_circuit(circuit) for name, mode in modes.items()}
@@ -116,12 +117,3 @@ def _mode_for_unfolded(
         return modes[name].noise_offset + (0.0 if callable(noise) else noise)
 
     return min(names, key=lambda name: (stated_noise(name), name != "physical"))
-
-
-def _on_qubits_of(circuits: Sequence[Any], circuit: Any) -> ScaledCircuits | None:
-    """Give an empty Cirq circuit, which has no qubits of its own, those of the whole sweep."""
-    if not isinstance(circuit, cirq.AbstractCircuit) or circuit.all_qubits():
-        return None
-    qubits = {qubit for each in circuits for qubit in each.all_qubits()}
-    idle = CirqFrontEnd(circuit, idle=qubits).without_gates()
-    return ScaledCircuits(idle, fold_global, may_be_empty=True)

@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 _MOVED = {
+    "_circuits.counts.Counts": "_circuits.readout.Counts",
     "_cirq.encoding.CirqConverter": "_cirq.sdk.CirqSdk",
     "_codes.executor.IcebergExecutor": "codes._iceberg.IcebergExecutor",
     "_codes.executor.OfCircuit": "codes._iceberg.OfCircuit",

@@ -7,8 +7,7 @@ from typing import Any, Literal
 
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import FunctionOfSum
-from mitiq_mixed._circuits.counts import Counts
-from mitiq_mixed._circuits.readout import Bitstrings, Register
+from mitiq_mixed._circuits.readout import Bitstrings, Counts, Register
 from mitiq_mixed._codes.encoder import NEEDS_BITS, ResultReader, unitary_part
 from mitiq_mixed._codes.fitted import UNDETECTED, FittedCode, refused
 from mitiq_mixed._codes.iceberg import decode

@@ -97,6 +97,17 @@ def test_a_direct_call_keeps_to_the_limit_on_shots_and_is_translated_gate_by_gat
     assert boxed_gates(cloud.jobs["job-0"].circuits[0])[:3] == [("prx", "$3")] * 3
 
 
+def test_a_task_at_ionq_keeps_to_the_limit_on_gates_times_shots():
+    cloud = Cloud()
+    line(3000).run(
+        Circuit(Circuit().gpi(0, 0).instructions * 200),
+        mode_of(aws_device(cloud, "IonQ")),
+        cirq.Z(A),
+    )
+    sizes = [(len(boxed_gates(job.circuits[0])), job.shots) for job in cloud.jobs.values()]
+    assert sizes == [(200, 3000), (600, 1500), (600, 1500)]
+
+
 @pytest.mark.parametrize(
     ("trouble", "tasks"),
     [
