@@ -1,36 +1,60 @@
 """A Qiskit Estimator whose values are mixed zero-noise extrapolations."""
 
+import math
 import re
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from mitiq.zne.inference import ExtrapolationWarning
 from mitiq.zne.scaling import fold_gates_at_random
-from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, PrimitiveResult
-from qiskit.providers import JobStatus
+from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, BaseSamplerV2, PrimitiveResult
+from qiskit.providers import BackendV2, JobStatus
 
 from mitiq_mixed._factories.adaptive import MixedFactory
-from mitiq_mixed._factories.report import counted_warnings
-from mitiq_mixed._multi_executor import MultiExecutor, as_device
+from mitiq_mixed._factories.loops import Experience
+from mitiq_mixed._factories.report import counted_warnings, results_of
+from mitiq_mixed._mode import Mode
+from mitiq_mixed._multi_executor import as_device
+from mitiq_mixed._planning.adaptive import MISSED_TARGET, AdaptiveStrategy
+from mitiq_mixed._planning.state import Lesson
 from mitiq_mixed._qiskit.pubs import Pubs
 from mitiq_mixed._result import MixedResult, NoFit
+from mitiq_mixed._run.circuit_run import CircuitRun
+from mitiq_mixed._run.experiment import Experiment
 from mitiq_mixed._run.tasks import ScaleNoise
+from mitiq_mixed._sdks import sdk_of
 
 _DEFAULT_PRECISION = 1 / 64
 """That of Qiskit's `BackendEstimatorV2`. It holds where nothing else says when to stop."""
+
+_COST_MULTIPLE = 30
+"""With no budget, a call takes at most this many times the device time that Qiskit's would."""
+
+_DEFAULT_LIMIT = (
+    f" With no `budget`, a call stops at {_COST_MULTIPLE} times what Qiskit's estimator would "
+    "spend for that precision."
+)
 
 
 class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
     """A Qiskit `BaseEstimatorV2` that measures each call's pubs as one sweep of `MixedFactory`.
 
-    `precision` is `target_error`, and `data.stds` is the total error. `run` returns when the work
-    is done, so that Ctrl-C stops the spending as in any other run.
+    `precision` is `target_error`, and `data.stds` is the total error. Qiskit takes 1/precision²
+    shots in each basis, whatever error that leaves. With no `budget`, a call takes at most 30 times
+    the device time of those shots in the least noisy mode, and warns if it misses the precision.
+
+    In a loop over parameter values, the calls after the first have no pilot and share a readout
+    calibration. Final measurements are dropped. `run` returns when the work is done, so that Ctrl-C
+    stops the spending as in any other run.
 
     Args:
-        executor: The device. Its executors get Qiskit circuits.
+        executor: A back end or a sampler, as for `Mode.from_backend`. Its time is in seconds,
+            or in shots if it states no durations. Or any device that a factory takes, whose
+            executors get Qiskit circuits.
         scale_noise: The folding, as in `execute_with_zne`.
         num_to_average: The random folds to average, likewise.
         **factory_options: The arguments of `MixedFactory`. `budget` is for each call of `run`, and
@@ -42,19 +66,20 @@ class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
 
     def __init__(
         self,
-        executor: MultiExecutor,
+        executor: Any,
         *,
         scale_noise: ScaleNoise = fold_gates_at_random,
         num_to_average: int = 1,
         **factory_options: Any,
     ) -> None:
-        executor = as_device(executor)
+        if isinstance(executor, BackendV2 | BaseSamplerV2):
+            executor = _mode_of(executor)
+        self._device, self._folding = as_device(executor), (scale_noise, num_to_average)
         if factory_options.get("budget") is None and factory_options.get("target_error") is None:
             factory_options["target_error"] = _DEFAULT_PRECISION
         MixedFactory(**factory_options)  # refuse bad options now
-        self._executor, self._options = executor, factory_options
-        self._folding = scale_noise, num_to_average
-        self._stopped: tuple[Pubs, MixedFactory] | None = None
+        self._options, self._experience = factory_options, Experience()
+        self._stopped: tuple[Pubs, _PubsFactory] | None = None
         self.total_runtime = 0.0
 
     @property
@@ -81,15 +106,14 @@ class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
                 "estimator a `budget`."
             )
         options: dict[str, Any] = self._options | {"target_error": finest}
-        factory = MixedFactory(**options)
+        factory = _PubsFactory(**options)
+        factory._experience = self._experience
         if finest is not None:
-            factory._targets = [min(bound.precisions, default=finest) for bound in asked.circuits]
+            factory.targets = [min(bound.precisions, default=finest) for bound in asked.circuits]
         circuits = [bound.circuit for bound in asked.circuits]
-        observables = [bound.observables for bound in asked.circuits]
+        experiment = Experiment(circuits, [bound.observables for bound in asked.circuits])
         return self._finish(
-            asked,
-            factory,
-            lambda: factory._measure(circuits, self._executor, observables, *self._folding),
+            asked, factory, lambda: factory._carry_out(experiment, self._device, *self._folding)
         )
 
     def resume(self) -> Any:
@@ -97,29 +121,25 @@ class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
         if self._stopped is None:
             raise ValueError("There is no stopped call of `run` to resume.")
         asked, factory = self._stopped
-        return self._finish(asked, factory, lambda: factory.resume()._results())
+        return self._finish(asked, factory, factory.resume)
 
-    def _finish(
-        self,
-        asked: Pubs,
-        factory: MixedFactory,
-        measure: Callable[[], Sequence[Sequence[MixedResult | NoFit]]],
-    ) -> Any:
+    def _finish(self, asked: Pubs, factory: "_PubsFactory", measure: Callable[[], object]) -> Any:
         before = factory.total_runtime
         try:
-            results = measure()
+            measure()
         except BaseException as error:
             if found := re.search(r"circuits\[(\d+)\]", str(error)):
                 error.add_note(f"`{found[0]}` is {asked.circuits[int(found[1])].origin}.")
-            if (run := factory._run) is not None:
+            if (run := factory._last.stopped) is not None:
                 self._stopped = asked, factory
                 if run.spent or run.out():
                     error.add_note("`estimator.resume()` carries on, and repeats no finished job.")
             raise
         finally:
             self.total_runtime += factory.total_runtime - before
-        self._stopped = None
-        return self._job(asked, results, factory._finished().state.spent)
+        self._stopped, self._experience = None, factory._experience
+        findings = factory._last.finished()
+        return self._job(asked, results_of(findings, repr(factory)), findings.state.spent)
 
     def _job(
         self, asked: Pubs, results: Sequence[Sequence[MixedResult | NoFit]], runtime: float
@@ -130,11 +150,52 @@ class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
             for number, array in enumerate(arranged)
             for index, result in np.ndenumerate(array)
         }
-        messages = counted_warnings(by_place)
+        limit = _DEFAULT_LIMIT * (self._options.get("budget") is None)
+        messages = [text + limit * (MISSED_TARGET in text) for text in counted_warnings(by_place)]
         metadata = {"version": 2, "runtime": runtime, "warnings": tuple(messages)}
         for message in messages:
             warnings.warn(message, ExtrapolationWarning, stacklevel=4)
         return FinishedJob(PrimitiveResult(asked.pub_results(arranged), metadata))
+
+
+class _PubsFactory(MixedFactory):
+    """A `MixedFactory` with a target for each circuit, and by default a budget to match."""
+
+    targets: Sequence[float] = ()
+
+    @classmethod
+    def _name(cls) -> str:
+        return "MixedFactory"
+
+    def _strategy(
+        self, circuits: Sequence[CircuitRun], lessons: Sequence[Lesson] | None
+    ) -> AdaptiveStrategy:
+        strategy = super()._strategy(circuits, lessons)
+        if not self.targets:
+            return strategy
+        targets = [self.targets[circuit.index] for circuit in circuits]
+        budget = self._budget or _COST_MULTIPLE * sum(map(_qiskits_cost, circuits, targets))
+        return replace(strategy, limits=replace(strategy.limits, budget=budget), targets=targets)
+
+
+def _mode_of(backend: Any) -> Mode:
+    """Return a back end's mode. As the only one, it can do without errors and durations."""
+    stated, options = sdk_of(backend).backend(backend).specification(), dict[str, float]()
+    if not stated.gate_errors:
+        options |= {"noise": 1}
+    if not stated.durations:
+        options |= {"shot_time": 0, "shot_overhead": 1}
+    return Mode.from_backend(backend, **options)
+
+
+def _qiskits_cost(circuit: CircuitRun, precision: float) -> float:
+    """Return the time of Qiskit's shots for this precision, were they in the least noisy mode."""
+    site = min(circuit.candidates.sites, key=lambda site: site.noise)
+    mode, measurement = circuit.candidates.modes[site.mode], circuit.task.measurement
+    shots = max(math.ceil(precision**-2), mode._smallest_job, mode.shots_per_call or 1)
+    jobs = math.ceil(shots / (mode.shots_per_call or mode._largest_job or shots))
+    bases = len(measurement.bases) if measurement else 1
+    return bases * (shots * site.shot_time + jobs * mode.job_overhead)
 
 
 class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]

@@ -1,8 +1,9 @@
 """The modes of one device, by name."""
 
+import inspect
 from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, cast
 
 import mitiq
 
@@ -141,6 +142,11 @@ def as_device(executor: object) -> MultiExecutor:
         return executor
     if isinstance(executor, Mode):
         return MultiExecutor({"physical": executor})
+    if isinstance(inspect.unwrap(cast(Any, executor)), MultiExecutor):
+        raise TypeError(
+            "`executor` must be a DualExecutor or a MultiExecutor itself, but is a function that "
+            "wraps one and hides its modes. Wrap each mode's executor instead."
+        )
     if callable(executor) or isinstance(executor, mitiq.Executor):
         return as_device(Mode(executor, noise=1, shot_time=1))
     raise TypeError(

@@ -10,10 +10,11 @@ from mitiq_mixed import _checks
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.base import BaseFactory, PathOption, means_of
 from mitiq_mixed._factories.combining import Calibration, combine, for_observable
-from mitiq_mixed._factories.inheriting import inheriting_classmethod
+from mitiq_mixed._factories.protocol import extrapolate, inheriting_classmethod, options_by_name
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._model.decay.model import DecayModel
 from mitiq_mixed._planning.adaptive import CANDIDATE_SCALES, AdaptiveStrategy
+from mitiq_mixed._planning.state import Lesson
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.circuit_run import CircuitRun
@@ -25,6 +26,9 @@ class MixedFactory(BaseFactory):
 
     It measures in a few rounds, each planned from the data before it, and extrapolates with a
     model of the decay that it learns from the same data. `docs/method.md` explains how.
+
+    In a loop, where it meets the same gates with other angles, it skips the pilot and measures
+    about three points in one round. `reset` makes it forget.
 
     Args:
         budget: The device time to spend, in the unit of the modes' `shot_time`.
@@ -56,8 +60,6 @@ class MixedFactory(BaseFactory):
         True
     """
 
-    _targets: Sequence[float] | None = None  # an estimator's `target_error` for each circuit
-
     def __init__(
         self,
         *,
@@ -71,7 +73,9 @@ class MixedFactory(BaseFactory):
         pool: Executor | None = None,
         progress: ProgressOption = None,
     ) -> None:
+        self._decay = _decay_model(asymptote, bounds)
         super().__init__(
+            self._decay,
             budget=budget,
             target_error=target_error,
             max_logical_shots=max_logical_shots,
@@ -86,7 +90,6 @@ class MixedFactory(BaseFactory):
         self._only = _checks.optional(_checks.mode_name, "only", only)
         if only == "logical" and max_logical_shots == 0:
             raise ValueError('`only="logical"` leaves nothing to run if `max_logical_shots` is 0.')
-        self._decay = _decay_model(asymptote, bounds)
 
     @inheriting_classmethod
     def combine(
@@ -102,7 +105,7 @@ class MixedFactory(BaseFactory):
         """Extrapolate from points measured elsewhere, or by an earlier run.
 
         Points from a run bring along its uncertainties and `mismatch`, unless you give others.
-        Points at the same noise are merged.
+        Points at the same noise are merged. On a factory, an option left out is its own.
 
         Args:
             points: The measurements.
@@ -113,11 +116,37 @@ class MixedFactory(BaseFactory):
             mismatch: As for `DualExecutor`.
         """
         calibration = Calibration(noise_uncertainty, offset_uncertainty, mismatch)
-        return combine(points, _decay_model(asymptote, bounds), calibration, cls.__name__)
+        return combine(points, _decay_model(asymptote, bounds), calibration, cls._name())
 
-    @classmethod
-    def _model_for(cls, asymptote: object = None, bounds: object = None) -> DecayModel:
-        return _decay_model(asymptote, bounds)
+    @inheriting_classmethod
+    @options_by_name
+    def extrapolate(
+        cls,
+        scale_factors: Sequence[float],
+        exp_values: Sequence[Any],
+        full_output: bool = False,
+        *,
+        asymptote: float | None = None,
+        bounds: tuple[float | None, float | None] | None = None,
+    ) -> Any:
+        """Extrapolate from bare values, as Mitiq's factories do. `combine` takes their errors too.
+
+        On a factory, an option that you leave out is that factory's own.
+
+        Args:
+            scale_factors: Each value's noise in units of the unfolded physical circuit's, as from
+                `get_scale_factors()`. Those below 1 are taken to be logical.
+            exp_values: The values. If each is an array, so is the result.
+            full_output: Whether to return Mitiq's five items.
+            asymptote: The value at infinite noise, if you know it.
+            bounds: `(low, high)`, between which the true value must lie.
+
+        Returns:
+            The zero-noise value; or that, its error, the parameters, their covariance (None if it
+            is unknown), and the fit as a function of the scale factor.
+        """
+        model = _decay_model(asymptote, bounds)
+        return extrapolate(cls, model, scale_factors, exp_values, full_output)
 
     def _model_options(self) -> dict[str, Any]:
         return {"asymptote": self._decay.asymptote, "bounds": self._decay.bounds}
@@ -134,15 +163,16 @@ class MixedFactory(BaseFactory):
             if self._only in (None, name)
         }
 
-    def _strategy(self, circuits: Sequence[CircuitRun]) -> AdaptiveStrategy:
+    def _strategy(
+        self, circuits: Sequence[CircuitRun], lessons: Sequence[Lesson] | None
+    ) -> AdaptiveStrategy:
         models = [
             [for_observable(self._decay, *ranges) for ranges in circuit.statistics.ranges]
             if circuit.candidates.extrapolates
             else means_of(circuit)
             for circuit in circuits
         ]
-        targets = self._targets and [self._targets[circuit.index] for circuit in circuits]
-        return AdaptiveStrategy(models, self._limits, targets)
+        return AdaptiveStrategy(models, self._limits, lessons=lessons)
 
 
 def _decay_model(asymptote: object, bounds: object) -> DecayModel:

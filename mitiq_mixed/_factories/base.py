@@ -3,9 +3,10 @@
 import os
 import threading
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Self
 
 from mitiq.zne.scaling import fold_gates_at_random
@@ -13,20 +14,23 @@ from mitiq.zne.scaling import fold_gates_at_random
 from mitiq_mixed import _checks
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.by_hand import ManualRun
+from mitiq_mixed._factories.last_run import LastRun
+from mitiq_mixed._factories.loops import Experience
 from mitiq_mixed._factories.protocol import ResultFactory
-from mitiq_mixed._factories.report import plan_of, points_of, results_of, sweep_result_of
-from mitiq_mixed._model.fit import UNBOUNDED, Fit, FitError
+from mitiq_mixed._factories.report import plan_of
+from mitiq_mixed._mode import Mode
+from mitiq_mixed._model.fit import UNBOUNDED, Model
 from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._plan import Plan
 from mitiq_mixed._planning.rounds import Limits
+from mitiq_mixed._planning.state import Lesson
 from mitiq_mixed._planning.strategy import SweepStrategy
 from mitiq_mixed._point import Point
-from mitiq_mixed._result import MixedResult, NoFit
+from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.driver import Driver
 from mitiq_mixed._run.experiment import Experiment, one_or_many, one_value, sweep_of
-from mitiq_mixed._run.findings import Findings
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.progress import ProgressOption, reporting
 from mitiq_mixed._run.run import Run
@@ -35,6 +39,7 @@ from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.text import as_path
 from mitiq_mixed._sweep_result import SweepResult
 
+ExecutorOption = MultiExecutor | Mode | Callable[..., Any]
 PathOption = str | os.PathLike[str] | None
 
 _CLAIMING = threading.Lock()
@@ -45,6 +50,7 @@ class BaseFactory(ResultFactory):
 
     def __init__(
         self,
+        model: Model,
         *,
         budget: float | None,
         target_error: float | None,
@@ -53,7 +59,7 @@ class BaseFactory(ResultFactory):
         pool: Executor | None,
         progress: ProgressOption,
     ) -> None:
-        super().__init__()
+        super().__init__(model)
         self._budget = _checks.optional(_checks.positive, "budget", budget)
         self._target_error = _checks.optional(_checks.positive, "target_error", target_error)
         self._max_logical_shots = _checks.optional(
@@ -65,13 +71,17 @@ class BaseFactory(ResultFactory):
         self._pool = _checks.pool(pool)
         self._progress = _checks.progress(progress)
         self._total_runtime = 0.0
+        self._user: threading.Thread | None = None  # whose run is not reduced yet
+        self._experience = Experience()
 
     @abstractmethod
     def _scales(self, modes: Mapping[str, ModeSpec], gates: int) -> Mapping[str, Sequence[float]]:
         """Return the scales at which each mode may run a circuit of so many gates."""
 
     @abstractmethod
-    def _strategy(self, circuits: Sequence[CircuitRun]) -> SweepStrategy:
+    def _strategy(
+        self, circuits: Sequence[CircuitRun], lessons: Sequence[Lesson] | None
+    ) -> SweepStrategy:
         """Return the strategy for the circuits that need shots, or refuse them."""
 
     @property
@@ -89,21 +99,16 @@ class BaseFactory(ResultFactory):
         shared = {"budget": self._budget, "target_error": self._target_error}
         arguments = {**self._arguments(), **shared, "max_logical_shots": self._max_logical_shots}
         shown = (f"{name}={value!r}" for name, value in arguments.items() if value is not None)
-        return f"{type(self).__name__}({', '.join(shown)})"
+        return f"{self._name()}({', '.join(shown)})"
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what belongs to this process: the pool, the callback and the executors."""
         progress = None if callable(self._progress) else self._progress
-        return vars(self) | {"_pool": None, "_progress": progress, "_run": None, "_user": None}
+        return vars(self) | {"_pool": None, "_progress": progress, "_user": None}
 
     def reset(self) -> Self:
-        """Forget the last run. A checkpoint and `total_runtime` stay as they are."""
-        self._user: threading.Thread | None = None  # whose run is not reduced yet
-        self._run: Run | None = None  # kept only while it is unfinished
-        self._unfinished = False
-        self._findings: Findings | None = None
-        self._sweep_params: dict[str, list[float]] | None = None  # None unless it was a sweep
-        self._sweep_result: SweepResult | None = None
+        """Forget the last run and what loops have taught. A checkpoint and `total_runtime` stay."""
+        self._user, self._experience = None, Experience()
         return super().reset()
 
     @property
@@ -112,18 +117,12 @@ class BaseFactory(ResultFactory):
 
         After a sweep, `points[i][j]` holds those of circuit i and observable j.
         """
-        if self._findings is None or self._sweep_params is None:
-            return self._points
-        return points_of(self._findings)
+        return self._last.points
 
     @property
     def result(self) -> MixedResult | Any:
         """The last run's value, error, interval and points; after a sweep, its `SweepResult`."""
-        if self._sweep_params is None:
-            return self._reduction()[1]
-        if self._sweep_result is None:
-            self._sweep_result = sweep_result_of(self._finished(), repr(self), self._sweep_params)
-        return self._sweep_result
+        return self._last.result
 
     @property
     def total_runtime(self) -> float:
@@ -133,7 +132,7 @@ class BaseFactory(ResultFactory):
     def plan(
         self,
         circuit: Any,
-        executor: MultiExecutor,
+        executor: ExecutorOption,
         observable: Any = None,
         *,
         params: Any = None,
@@ -145,12 +144,12 @@ class BaseFactory(ResultFactory):
         Given lists or `params`, as `sweep` takes them, it plans that sweep.
         """
         experiment = one_or_many(circuit, observable, params)
-        return plan_of(self._start(experiment, executor, scale_noise, num_to_average))
+        return plan_of(self._start(experiment, executor, scale_noise, num_to_average, None)[0])
 
     def run(
         self,
         qp: Any,
-        executor: MultiExecutor,
+        executor: ExecutorOption,
         observable: Any = None,
         scale_noise: ScaleNoise = fold_gates_at_random,
         num_to_average: int = 1,
@@ -162,7 +161,7 @@ class BaseFactory(ResultFactory):
     def sweep(
         self,
         circuits: Any,
-        executor: MultiExecutor,
+        executor: ExecutorOption,
         observables: Any = None,
         *,
         params: Any = None,
@@ -206,21 +205,22 @@ class BaseFactory(ResultFactory):
             pool: A pool to use from now on. If the old one has died, the default is to use none.
         """
         self._pool = _checks.pool(pool) or self._pool
-        if (run := self._run) is None:
-            if self._findings is not None and not self._unfinished:
+        last = self._last
+        if (run := last.stopped) is None:
+            if last.findings is not None and last.is_finished:
                 return self
             raise ValueError(
                 "There is no stopped run to resume: one stays in its process, unless it has a "
                 "`checkpoint`. Use `zne.execute_with_zne`."
             )
-        self._unfinished = True
-        driver = Driver(run, self._pool)
+        driver, is_finished = Driver(run, self._pool), False
         try:
             with run.saved_in(self._checkpoint), reporting(run, self._progress) as report:
                 driver.drive(report)
+            is_finished = True
         except BaseException as error:
             if run.spent or run.out():
-                rest = "reduce()" if self._sweep_params is None else "result"
+                rest = "reduce()" if last.sweep_params is None else "result"
                 error.add_note(
                     "The finished jobs are kept: `factory.points` shows them, and "
                     f"`factory.resume().{rest}` carries on."
@@ -230,14 +230,14 @@ class BaseFactory(ResultFactory):
             raise
         finally:
             self._pool = driver.pool
-            self._keep(run.findings())
-        self._run, self._unfinished = None, False  # its circuits are not ours to keep alive
+            self._last = last.after(run, is_finished)
+        self._experience = self._experience.after(run)
         return self
 
     def by_hand(
         self,
         circuit: Any,
-        executor: MultiExecutor,
+        executor: ExecutorOption,
         observable: Any = None,
         *,
         params: Any = None,
@@ -250,37 +250,22 @@ class BaseFactory(ResultFactory):
         `params`, as `sweep` takes them, the run is that sweep.
         """
         experiment = one_or_many(circuit, observable, params)
-        run = self._start(experiment, executor, scale_noise, num_to_average, by_hand=True)
+        run, _ = self._start(
+            experiment, executor, scale_noise, num_to_average, self._checkpoint, by_hand=True
+        )
         sweep_params = experiment.params if experiment.is_sweep else None
         return ManualRun(run, self._checkpoint, repr(self), sweep_params)
 
-    def _measure(
-        self,
-        circuits: Sequence[Any],
-        executor: MultiExecutor,
-        observables: Sequence[Sequence[Any]],
-        scale_noise: ScaleNoise = fold_gates_at_random,
-        num_to_average: int = 1,
-    ) -> list[list[MixedResult | NoFit]]:
-        """Run a sweep in which each circuit has observables of its own. It gives no warning."""
-        with self._claimed():
-            experiment = Experiment(circuits, observables)
-            self._carry_out(experiment, executor, scale_noise, num_to_average)
-            return self._results()
-
-    def _results(self) -> list[list[MixedResult | NoFit]]:
-        return results_of(self._finished(), repr(self))
-
     @contextmanager
     def _claimed(self, keep: bool = False) -> Iterator[None]:
-        """Reset the factory for this thread. With `keep`, it stays this thread's until `reduce`."""
+        """Clear the last run for this thread. With `keep`, hold the factory until `reduce`."""
         with _CLAIMING:
             if self._user and self._user.is_alive() and self._user != threading.current_thread():
                 raise RuntimeError(
                     "Another thread is using this factory, which holds one run at a time. Give "
                     "each thread a factory of its own, or one factory a `pool`."
                 )
-            self.reset()
+            self._last = LastRun(repr(self), self._model)
             self._user = threading.current_thread()
         try:
             yield
@@ -291,58 +276,49 @@ class BaseFactory(ResultFactory):
             self._user = self._user if keep else None
 
     def _carry_out(
-        self, experiment: Experiment, executor: MultiExecutor, scale_noise: ScaleNoise, repeats: int
+        self,
+        experiment: Experiment,
+        executor: ExecutorOption,
+        scale_noise: ScaleNoise,
+        repeats: int,
     ) -> Self:
-        self._run = self._start(experiment, executor, scale_noise, repeats)
-        self._sweep_params = experiment.params if experiment.is_sweep else None
+        run, self._experience = self._start(
+            experiment, executor, scale_noise, repeats, self._checkpoint
+        )
+        params = experiment.params if experiment.is_sweep else None
+        self._last = replace(self._last, sweep_params=params, is_finished=False, stopped=run)
         return self.resume()
 
     def _start(
         self,
         experiment: Experiment,
-        executor: MultiExecutor,
+        executor: ExecutorOption,
         scale_noise: ScaleNoise,
         repeats: int,
+        checkpoint: Checkpoint | None,
         by_hand: bool = False,
-    ) -> Run:
+    ) -> tuple[Run, Experience]:
+        """Return a new run, and what it draws on of the runs before it."""
+        device = as_device(executor)
         tasks = tasks_for(
-            experiment, as_device(executor), scale_noise, repeats, self._scales, self._limits
+            experiment, device, scale_noise, repeats, self._scales, self._limits, checkpoint
         )
-        return Run(tasks, self._strategy, self._spending(), repr(self), by_hand, self._count_time)
+        # A job that is carried by hand has the same id in every process, whatever ran before.
+        experience = Experience() if by_hand else self._experience.on(device.modes)
+        lessons = experience.lessons_for(tasks)
+
+        def strategy_for(circuits: Sequence[CircuitRun]) -> SweepStrategy:
+            known = [lesson for circuit in circuits if (lesson := lessons[circuit.index])]
+            return self._strategy(circuits, known if len(known) == len(circuits) else None)
+
+        # A stored run has its own probes, so that it can be resumed without those before it.
+        experience = experience.without_stale_probes(any(lessons) and self._checkpoint is None)
+        probes = experience.calibration.shots if experience.calibration else None
+        options = self._spending(), repr(self), by_hand, self._count_time
+        return Run(tasks, strategy_for, *options, probe_shots=probes), experience
 
     def _count_time(self, time: float) -> None:
         self._total_runtime += time
-
-    def _keep(self, findings: Findings) -> None:
-        self._findings = findings
-        if self._sweep_params is None:
-            [[value]] = findings.values
-            self._points, self._unit = value.points, value.unit
-
-    def _finished(self) -> Findings:
-        if self._unfinished or self._findings is None:
-            raise ValueError(
-                "The last run did not finish. Carry on with `factory.resume()`, or fit what it "
-                "has with `MixedFactory.combine(factory.points)`."
-            )
-        return self._findings
-
-    def _values_points(self) -> tuple[Point, ...]:
-        if self._sweep_params is not None:
-            raise ValueError("The last run was a sweep, with many values. See `factory.result`.")
-        return self._points
-
-    def _fit(self) -> tuple[Fit, float]:
-        points = self._values_points()
-        if self._findings is None:
-            return super()._fit()
-        findings = self._finished()
-        if findings.values[0][0].points != points:  # more were pushed
-            return super()._fit()
-        [[fit]] = findings.fits()
-        if isinstance(fit, FitError):
-            raise fit
-        return fit, findings.state.spent
 
 
 def means_of(circuit: CircuitRun) -> list[Mean]:

@@ -1,14 +1,14 @@
 """The mixed counterparts of Mitiq's Richardson, polynomial and exponential factories."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import TypedDict, Unpack
+from typing import Any, TypedDict, Unpack
 
 from mitiq_mixed import _checks
 from mitiq_mixed._factories.base import PathOption
 from mitiq_mixed._factories.combining import Calibration, combine
 from mitiq_mixed._factories.fixed import Allocation, FixedFactory
-from mitiq_mixed._factories.inheriting import inheriting_classmethod
+from mitiq_mixed._factories.protocol import extrapolate, inheriting_classmethod, options_by_name
 from mitiq_mixed._model.exponential import ExpModel
 from mitiq_mixed._model.polynomial import PolyModel
 from mitiq_mixed._point import Point
@@ -27,14 +27,6 @@ class Options(TypedDict, total=False):
     checkpoint: PathOption
     pool: Executor | None
     progress: ProgressOption
-
-
-class Uncertainties(TypedDict, total=False):
-    """What `combine` may be told of the modes. `MixedFactory.combine` explains them."""
-
-    noise_uncertainty: float | None
-    offset_uncertainty: float | None
-    mismatch: float | None
 
 
 class MixedRichardsonFactory(FixedFactory):
@@ -80,16 +72,28 @@ class MixedRichardsonFactory(FixedFactory):
         physical_scales: Iterable[float],
         **options: Unpack[Options],
     ) -> None:
-        super().__init__(logical_scales, physical_scales, PolyModel(None), 2, **options)
+        super().__init__(logical_scales, physical_scales, PolyModel(None), **options)
 
     @inheriting_classmethod
-    def combine(cls, points: Iterable[Point], **known: Unpack[Uncertainties]) -> MixedResult:
+    def combine(
+        cls,
+        points: Iterable[Point],
+        *,
+        noise_uncertainty: float | None = None,
+        offset_uncertainty: float | None = None,
+        mismatch: float | None = None,
+    ) -> MixedResult:
         """Extrapolate from points measured elsewhere, as `MixedFactory.combine` does."""
-        return combine(points, cls._model_for(), Calibration(**known), cls.__name__)
+        calibration = Calibration(noise_uncertainty, offset_uncertainty, mismatch)
+        return combine(points, PolyModel(None), calibration, cls._name())
 
-    @classmethod
-    def _model_for(cls) -> PolyModel:
-        return PolyModel(None)
+    @inheriting_classmethod
+    @options_by_name
+    def extrapolate(
+        cls, scale_factors: Sequence[float], exp_values: Sequence[Any], full_output: bool = False
+    ) -> Any:
+        """Extrapolate from bare values, as `MixedFactory.extrapolate` does."""
+        return extrapolate(cls, PolyModel(None), scale_factors, exp_values, full_output)
 
 
 class MixedPolyFactory(FixedFactory):
@@ -120,19 +124,34 @@ class MixedPolyFactory(FixedFactory):
         order: int,
         **options: Unpack[Options],
     ) -> None:
-        order = _checks.whole("order", order, lowest=0)
-        super().__init__(logical_scales, physical_scales, PolyModel(order), order + 1, **options)
+        super().__init__(logical_scales, physical_scales, _polynomial(order), **options)
 
     @inheriting_classmethod
     def combine(
-        cls, points: Iterable[Point], order: int, **known: Unpack[Uncertainties]
+        cls,
+        points: Iterable[Point],
+        order: int,
+        *,
+        noise_uncertainty: float | None = None,
+        offset_uncertainty: float | None = None,
+        mismatch: float | None = None,
     ) -> MixedResult:
         """Extrapolate from points measured elsewhere, as `MixedFactory.combine` does."""
-        return combine(points, cls._model_for(order), Calibration(**known), cls.__name__)
+        calibration = Calibration(noise_uncertainty, offset_uncertainty, mismatch)
+        return combine(points, _polynomial(order), calibration, cls._name())
 
-    @classmethod
-    def _model_for(cls, order: int) -> PolyModel:
-        return PolyModel(_checks.whole("order", order, lowest=0))
+    @inheriting_classmethod
+    @options_by_name
+    def extrapolate(
+        cls,
+        scale_factors: Sequence[float],
+        exp_values: Sequence[Any],
+        full_output: bool = False,
+        *,
+        order: int,
+    ) -> Any:
+        """Extrapolate from bare values, as `MixedFactory.extrapolate` does."""
+        return extrapolate(cls, _polynomial(order), scale_factors, exp_values, full_output)
 
 
 class MixedExpFactory(FixedFactory):
@@ -164,9 +183,7 @@ class MixedExpFactory(FixedFactory):
         asymptote: float | None = None,
         **options: Unpack[Options],
     ) -> None:
-        model = self._model_for(asymptote)
-        fewest = 3 if asymptote is None else 2
-        super().__init__(logical_scales, physical_scales, model, fewest, **options)
+        super().__init__(logical_scales, physical_scales, _exponential(asymptote), **options)
 
     @inheriting_classmethod
     def combine(
@@ -174,11 +191,31 @@ class MixedExpFactory(FixedFactory):
         points: Iterable[Point],
         *,
         asymptote: float | None = None,
-        **known: Unpack[Uncertainties],
+        noise_uncertainty: float | None = None,
+        offset_uncertainty: float | None = None,
+        mismatch: float | None = None,
     ) -> MixedResult:
         """Extrapolate from points measured elsewhere, as `MixedFactory.combine` does."""
-        return combine(points, cls._model_for(asymptote), Calibration(**known), cls.__name__)
+        calibration = Calibration(noise_uncertainty, offset_uncertainty, mismatch)
+        return combine(points, _exponential(asymptote), calibration, cls._name())
 
-    @classmethod
-    def _model_for(cls, asymptote: float | None = None) -> ExpModel:
-        return ExpModel(_checks.optional(_checks.finite, "asymptote", asymptote))
+    @inheriting_classmethod
+    @options_by_name
+    def extrapolate(
+        cls,
+        scale_factors: Sequence[float],
+        exp_values: Sequence[Any],
+        full_output: bool = False,
+        *,
+        asymptote: float | None = None,
+    ) -> Any:
+        """Extrapolate from bare values, as `MixedFactory.extrapolate` does."""
+        return extrapolate(cls, _exponential(asymptote), scale_factors, exp_values, full_output)
+
+
+def _polynomial(order: object) -> PolyModel:
+    return PolyModel(_checks.whole("order", order, lowest=0))
+
+
+def _exponential(asymptote: object) -> ExpModel:
+    return ExpModel(_checks.optional(_checks.finite, "asymptote", asymptote))

@@ -13,6 +13,7 @@ from mitiq_mixed._limits import MAX_POINTS
 from mitiq_mixed._model.exponential import ExpModel
 from mitiq_mixed._model.polynomial import PolyModel
 from mitiq_mixed._planning.fixed import FixedStrategy
+from mitiq_mixed._planning.state import Lesson
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.progress import ProgressOption
@@ -28,7 +29,6 @@ class FixedFactory(BaseFactory):
         logical_scales: Iterable[float],
         physical_scales: Iterable[float],
         model: PolyModel | ExpModel,
-        fewest_points: int,
         *,
         budget: float | None = None,
         target_error: float | None = None,
@@ -40,6 +40,7 @@ class FixedFactory(BaseFactory):
         progress: ProgressOption = None,
     ) -> None:
         super().__init__(
+            model,
             budget=budget,
             target_error=target_error,
             max_logical_shots=max_logical_shots,
@@ -52,7 +53,7 @@ class FixedFactory(BaseFactory):
             "logical": _checked_scales("logical_scales", logical_scales),
             "physical": _checked_scales("physical_scales", physical_scales),
         }
-        points = sum(map(len, self._given.values()))
+        points, fewest_points = sum(map(len, self._given.values())), model.parameter_count
         if not fewest_points <= points <= MAX_POINTS:
             raise ValueError(
                 f"This {type(self).__name__} needs at least {fewest_points} points and at most "
@@ -112,7 +113,9 @@ class FixedFactory(BaseFactory):
                 )
         return self._given
 
-    def _strategy(self, circuits: Sequence[CircuitRun]) -> FixedStrategy:
+    def _strategy(
+        self, circuits: Sequence[CircuitRun], lessons: Sequence[Lesson] | None
+    ) -> FixedStrategy:
         for circuit in circuits:
             circuit.candidates.check_distinct()
         models = [
@@ -124,7 +127,7 @@ class FixedFactory(BaseFactory):
         shots = (
             [self._shots_of(circuit, self._shots) for circuit in circuits] if self._shots else None
         )
-        return FixedStrategy(models, self._limits, shots, equal=self._allocation == "equal")
+        return FixedStrategy(models, self._limits, shots, self._allocation == "equal", lessons)
 
     def _shots_of(self, circuit: CircuitRun, shots: Sequence[int]) -> Sequence[int]:
         """Return a circuit's given shots: if it is not extrapolated, its mode's first."""

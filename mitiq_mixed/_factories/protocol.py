@@ -1,10 +1,12 @@
-"""Mitiq's mutable `Factory` protocol, answered from one immutable result."""
+"""Mitiq's mutable `Factory` protocol, answered from the last run."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import wraps
 from inspect import signature
 from numbers import Complex
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, ParamSpec, Self
 
 import numpy as np
 from mitiq.zne.inference import ExtrapolationError, Factory
@@ -12,27 +14,56 @@ from mitiq.zne.inference import ExtrapolationError, Factory
 from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._factories.combining import Calibration, fit_points
-from mitiq_mixed._factories.inheriting import inheriting_classmethod
+from mitiq_mixed._factories.last_run import LastRun
 from mitiq_mixed._factories.report import Response, announce, result_of
-from mitiq_mixed._model.fit import Fit, FitError, Model
+from mitiq_mixed._model.fit import FitError, Model
 from mitiq_mixed._point import Point
-from mitiq_mixed._result import MixedResult
+
+P = ParamSpec("P")
+
+_BY_NAME = "Give `order` or `asymptote` by name, if the factory has one."
 
 _ROUNDED_IMAGINARY = 1e-6
 """An imaginary part that rounding can leave in single precision, as Cirq's simulators use."""
+
+if TYPE_CHECKING:
+    from builtins import classmethod as inheriting_classmethod
+else:
+
+    class inheriting_classmethod(classmethod):
+        """On a factory, such a method gets it as `cls`, and from it the options that it lacks.
+
+        `MixedFactory(asymptote=0, ...).combine(points)` would otherwise drop the asymptote unseen.
+        """
+
+        def __get__(self, factory: Any, owner: type | None = None) -> Callable[..., Any]:
+            method = super().__get__(factory, owner)
+            if factory is None:
+                return method
+
+            @wraps(method)
+            def call(*args: Any, **options: Any) -> Any:
+                given = signature(method).bind_partial(*args, **options).arguments
+                own = {k: v for k, v in factory._model_options().items() if k not in given}
+                return self.__func__(factory, *args, **own | options)
+
+            return call
+
+
+__all__ = ["ResultFactory", "extrapolate", "inheriting_classmethod", "options_by_name"]
 
 
 class ResultFactory(Factory):  # type: ignore[misc]
     """A factory that holds points, and reduces them to a `MixedResult`."""
 
-    def __init__(self) -> None:
+    def __init__(self, model: Model) -> None:
         super().__init__()
-        self.reset()
+        self._model = model
+        self._last = LastRun(type(self).__name__, model)
 
     @classmethod
-    @abstractmethod
-    def _model_for(cls, *args: Any, **options: Any) -> Model:
-        """Return how this kind of factory extrapolates, given its model's options."""
+    def _name(cls) -> str:
+        return cls.__name__
 
     @abstractmethod
     def _model_options(self) -> dict[str, Any]:
@@ -41,15 +72,13 @@ class ResultFactory(Factory):  # type: ignore[misc]
     def reset(self) -> Self:
         """Forget the last run. A checkpoint stays as it is."""
         super().reset()
-        self._points: tuple[Point, ...] = ()
-        self._unit = 1.0
-        self._reduced: tuple[Fit, MixedResult] | None = None
+        self._last = LastRun(repr(self), self._model)
         return self
 
     def push(self, instack_val: dict[str, float], outstack_val: float) -> Self:
         """Add a point of unknown shot noise, at `instack_val["scale_factor"]`."""
-        self._points += (_point(instack_val["scale_factor"], outstack_val, self._unit),)
-        self._reduced = None
+        point = _point(instack_val["scale_factor"], outstack_val, self._last.unit)
+        self._last = replace(self._last, method=repr(self), pushed=(*self._last.pushed, point))
         return self
 
     def run_classical(self, scale_factor_to_expectation_value: Callable[..., float]) -> Self:
@@ -61,135 +90,96 @@ class ResultFactory(Factory):  # type: ignore[misc]
 
     def reduce(self) -> float:
         """Return the zero-noise estimate."""
-        return self._reduction()[1].value
-
-    @inheriting_classmethod
-    def extrapolate(
-        cls,
-        scale_factors: Sequence[float],
-        exp_values: Sequence[Any],
-        full_output: bool = False,
-        **model_options: Any,
-    ) -> Any:
-        """Extrapolate from bare values, as Mitiq's factories do. `combine` takes their errors too.
-
-        Args:
-            scale_factors: Each value's noise in units of the unfolded physical circuit's, as from
-                `get_scale_factors()`. Those below 1 are taken to be logical.
-            exp_values: The values. If each is an array, so is the result.
-            full_output: Whether to return Mitiq's five items.
-            **model_options: `order`, `asymptote` or `bounds`. A factory gives its own.
-
-        Returns:
-            The zero-noise value; or that, its error, the parameters, their covariance (None if it
-            is unknown), and the fit as a function of the scale factor.
-        """
-        own_points = model_options.pop("_points", ())
-        model = cls._model_to_extrapolate(full_output, model_options)
-        scales = _checks.listed("scale_factors", scale_factors, "[0.1, 1, 3]")
-        values = _checks.listed("exp_values", exp_values, "[0.9, 0.6, 0.2]")
-        if len(values) != len(scales) or not scales:
-            raise ValueError(
-                f"`scale_factors` holds {len(scales)} numbers and `exp_values` {len(values)}. Give "
-                "one value for each scale factor."
-            )
-        if len(shapes := {np.shape(value) for value in values}) > 1:
-            raise ValueError(
-                f"`exp_values` holds arrays of shapes {sorted(shapes)}. Give one shape."
-            )
-        if shape := shapes.pop():
-            if full_output:
-                raise ValueError(
-                    "`full_output` describes one fit. Extrapolate each entry by itself."
-                )
-            columns = np.reshape(values, (len(values), -1)).T.tolist()
-            limits = [cls.extrapolate(scales, column, **model_options) for column in columns]
-            return np.reshape(limits, shape)
-        scales = [_checks.positive(f"scale_factors[{i}]", each) for i, each in enumerate(scales)]
-        values = [
-            _real(f"exp_values[{i}]", np.asarray(each).item()) for i, each in enumerate(values)
-        ]
-        points, unit = _points_for(scales, values, own_points)
-        try:
-            fit = fit_points(points, model, unit, Calibration())
-        except FitError as error:
-            raise ExtrapolationError(str(error)) from None
-        result = announce(result_of(fit, points, unit, 0.0, cls.__name__))
-        if not full_output:
-            return result.value
-        parameters = [float(parameter) for parameter in fit.parameters]
-        return result.value, result.error, parameters, fit.covariance, Response(fit.curve)
-
-    @classmethod
-    def _model_to_extrapolate(cls, full_output: object, options: dict[str, Any]) -> Model:
-        if not isinstance(full_output, bool | np.bool_):  # Mitiq has the model's options here
-            raise TypeError(
-                f"`full_output`, the third argument, must be True or False, but is "
-                f"{full_output!r}. Give `order` or `asymptote` by name."
-            )
-        try:
-            signature(cls._model_for).bind(**options)
-        except TypeError as error:
-            raise TypeError(f"{cls.__name__}.extrapolate: {error}.") from None
-        return cls._model_for(**options)
+        return self._last.reduction[1].value
 
     def get_scale_factors(self) -> list[float]:
         """Return each point's noise in units of the unfolded physical noise. The anchor is at γ."""
-        return [point.noise / self._unit for point in self._values_points()]
+        return [point.noise / self._last.unit for point in self._last.points_of_value]
 
     def get_expectation_values(self) -> list[float]:
         """Return each point's value."""
-        return [point.value for point in self._values_points()]
+        return [point.value for point in self._last.points_of_value]
 
     def get_zero_noise_limit(self) -> float:
         """Return `result.value`."""
-        return self._reduction()[1].value
+        return self._last.reduction[1].value
 
     def get_zero_noise_limit_error(self) -> float:
         """Return `result.error`, which covers bias and calibration as well as shot noise."""
-        return self._reduction()[1].error
+        return self._last.reduction[1].error
 
     def get_optimal_parameters(self) -> list[float]:
         """Return the model's parameters, as a function of `get_scale_factors()`."""
-        return [float(parameter) for parameter in self._reduction()[0].parameters]
+        return [float(parameter) for parameter in self._last.reduction[0].parameters]
 
     def get_parameters_covariance(self) -> Floats:
         """Return the covariance of `get_optimal_parameters()`."""
-        covariance = self._reduction()[0].covariance
+        covariance = self._last.reduction[0].covariance
         if covariance is None:
             raise ValueError("The covariance is unknown, as the points' shot noise is.")
         return covariance
 
     def get_extrapolation_curve(self) -> Callable[[float], float]:
         """Return the fit as a function of the scale factor."""
-        return Response(self._reduction()[0].curve)
+        return Response(self._last.reduction[0].curve)
 
-    def _values_points(self) -> tuple[Point, ...]:
-        """Return the points of the one value that Mitiq's getters are about."""
-        return self._points
 
-    def _reduction(self) -> tuple[Fit, MixedResult]:
-        if self._reduced is None:
-            try:
-                fit, runtime = self._fit()
-            except FitError as error:
-                raise ExtrapolationError(
-                    f"{error} The measurements are kept in `factory.points`, for another model's "
-                    "`combine`."
-                ) from None
-            self._reduced = fit, result_of(fit, self._points, self._unit, runtime, repr(self))
-            announce(self._reduced[1])
-        return self._reduced
+def options_by_name(method: Callable[P, Any]) -> Callable[P, Any]:
+    """Have an `extrapolate` say where its options go. Mitiq's own take them in third place."""
 
-    def _fit(self) -> tuple[Fit, float]:
-        """Return the fit of the points, and the device time behind them."""
-        if not self._values_points():
-            raise ValueError(
-                "The factory has no data yet. Pass it to `zne.execute_with_zne` first."
-            )
-        model = self._model_for(**self._model_options())
-        runtime = sum(point.runtime for point in self._points)
-        return fit_points(self._points, model, self._unit, Calibration()), runtime
+    @wraps(method)
+    def checked(*args: P.args, **options: P.kwargs) -> Any:
+        try:
+            signature(method).bind(*args, **options)
+        except TypeError as error:
+            raise TypeError(f"extrapolate: {error}. {_BY_NAME}") from None
+        return method(*args, **options)
+
+    return checked
+
+
+def extrapolate(
+    owner: ResultFactory | type[ResultFactory],
+    model: Model,
+    scale_factors: Sequence[float],
+    exp_values: Sequence[Any],
+    full_output: bool,
+) -> Any:
+    """Fit bare values for the `extrapolate` of a factory, or of its class."""
+    if not isinstance(full_output, bool | np.bool_):  # Mitiq has the model's options here
+        raise TypeError(
+            f"`full_output`, the third argument, must be True or False, but is "
+            f"{full_output!r}. {_BY_NAME}"
+        )
+    scales = _checks.listed("scale_factors", scale_factors, "[0.1, 1, 3]")
+    values = _checks.listed("exp_values", exp_values, "[0.9, 0.6, 0.2]")
+    if len(values) != len(scales) or not scales:
+        raise ValueError(
+            f"`scale_factors` holds {len(scales)} numbers and `exp_values` {len(values)}. Give "
+            "one value for each scale factor."
+        )
+    if len(shapes := {np.shape(value) for value in values}) > 1:
+        raise ValueError(f"`exp_values` holds arrays of shapes {sorted(shapes)}. Give one shape.")
+    if shape := shapes.pop():
+        if full_output:
+            raise ValueError("`full_output` describes one fit. Extrapolate each entry by itself.")
+        columns = np.reshape(values, (len(values), -1)).T.tolist()
+        limits = [extrapolate(owner, model, scales, column, False) for column in columns]
+        return np.reshape(limits, shape)
+    scales = [_checks.positive(f"scale_factors[{i}]", each) for i, each in enumerate(scales)]
+    values = [_real(f"exp_values[{i}]", np.asarray(each).item()) for i, each in enumerate(values)]
+    last: LastRun | None = vars(owner).get("_last")
+    own = last.points_of_value if last and last.sweep_params is None else ()
+    points, unit = _points_for(scales, values, own)
+    try:
+        fit = fit_points(points, model, unit, Calibration())
+    except FitError as error:
+        raise ExtrapolationError(str(error)) from None
+    result = announce(result_of(fit, points, unit, 0.0, owner._name()))
+    if not full_output:
+        return result.value
+    parameters = [float(parameter) for parameter in fit.parameters]
+    return result.value, result.error, parameters, fit.covariance, Response(fit.curve)
 
 
 def _real(name: str, value: Any) -> float:

@@ -15,7 +15,7 @@ from mitiq_mixed._model.points import Data
 from mitiq_mixed._planning.adaptive_planner import AdaptivePlanner
 from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.rounds import Limits
-from mitiq_mixed._planning.state import CircuitState, SweepState
+from mitiq_mixed._planning.state import CircuitState, Lesson, SweepState
 from mitiq_mixed._planning.strategy import Forecast, rehearse
 from mitiq_mixed._planning.values import ValueModel, Values
 
@@ -28,7 +28,7 @@ _TO_BLAME = 0.8
 _SPENT = 0.9
 """A limit counts as used up from this share on."""
 
-_MISSED = "above `target_error`"
+MISSED_TARGET = "above `target_error`"
 _TYPICAL = "This is the run on a typical decay. A real one chooses its points from the data."
 _TYPICAL_SWEEP = (
     "This is the sweep on a typical decay, with nothing shared between its values. A real one "
@@ -48,12 +48,14 @@ class AdaptiveStrategy:
         models: A model for each circuit and each row of its data.
         limits: When the whole run stops.
         targets: A target for each circuit, in place of `limits.target_error`, which must be set.
+        lessons: In a loop, one for each circuit. They then replace the pilot.
         share: Whether the values may learn from each other.
     """
 
     models: Sequence[Sequence[ValueModel]]
     limits: Limits
     targets: Sequence[float] | None = None
+    lessons: Sequence[Lesson] | None = None
     share: bool = True
 
     def next_shots(self, state: SweepState) -> list[Ints]:
@@ -62,7 +64,7 @@ class AdaptiveStrategy:
         Raises:
             ValueError: If the limits allow no result for a circuit that has no shots yet.
         """
-        return AdaptivePlanner(self._values(state), self.limits, state).next_shots()
+        return AdaptivePlanner(self._values(state), self.limits, state, self.lessons).next_shots()
 
     def forecast(self, state: SweepState) -> list[Forecast]:
         """Return how the run would go on a typical decay, with the spreads that are expected."""
@@ -72,8 +74,10 @@ class AdaptiveStrategy:
         if self.limits.target_error is not None:
             spreads = [circuit.data.spread.max(axis=0) for circuit in state.circuits]
         circuits = tuple(map(_with_one_value, state.circuits, spreads))
+        lessons = self.lessons and [_with_one_row(lesson) for lesson in self.lessons]
         # In a rehearsal all values are the same, and would share far more than real ones do.
-        alone = replace(self, models=[[_centred(row[0])] for row in self.models], share=False)
+        models = [[_centred(row[0])] for row in self.models]
+        alone = replace(self, models=models, lessons=lessons, share=False)
         levels = [0.0] * len(circuits)
         end, runs = rehearse(alone, replace(state, circuits=circuits), levels, TYPICAL_RATE)
 
@@ -83,7 +87,7 @@ class AdaptiveStrategy:
                 runs[index] = replace(runs[index], notes=(typical, str(fit)))
                 continue
             ratio = float(np.mean(average[index] / spreads[index]))
-            notes = (typical, *fit.notes, *(text for text in fit.warnings if _MISSED in text))
+            notes = (typical, *fit.notes, *(text for text in fit.warnings if MISSED_TARGET in text))
             std_error, error = ratio * (fit.std_error or 0.0), ratio * fit.error
             runs[index] = replace(runs[index], std_error=std_error, error=error, notes=notes)
         return runs
@@ -102,7 +106,7 @@ class AdaptiveStrategy:
                 return FitError(_NOTHING_LEFT) if is_spent else fit
             warnings = fit.warnings
             if fit.error > target:
-                missed = f"The error is {fit.error:.3g}, {_MISSED}={target:g}."
+                missed = f"The error is {fit.error:.3g}, {MISSED_TARGET}={target:g}."
                 warnings += (f"{missed} What limits it is {limit()}.",)
             return replace(fit, warnings=warnings, notes=fit.notes + notes)
 
@@ -193,3 +197,12 @@ def _with_one_value(circuit: CircuitState, spread: Floats) -> CircuitState:
     data = circuit.data
     one = Data(data.asked, data.mean[:1], data.variance[:1], spread[None], data.spread_known[:1])
     return replace(circuit, data=one, observables=circuit.observables[:1], shot_sample=None)
+
+
+def _with_one_row(lesson: Lesson) -> Lesson:
+    """Return a lesson about its noisiest observable, moved to decay to about 0."""
+    data = lesson.data
+    row = [int(data.spread.max(axis=1).argmax())]
+    mean = data.mean[row] - data.mean[row][:, data.measured[row[0]]][:, -1:]
+    rows = mean, data.variance[row], data.spread[row], data.spread_known[row]
+    return Lesson(Data(data.asked, *rows), lesson.spent)

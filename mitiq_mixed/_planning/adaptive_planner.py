@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -9,10 +10,12 @@ import numpy as np
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
 from mitiq_mixed._limits import MAX_SHOTS
+from mitiq_mixed._model.points import Data
+from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.design import Designer, Representative
 from mitiq_mixed._planning.rounds import GROWTH, Limits, Remainder, RoundPlanner
-from mitiq_mixed._planning.state import SweepState
-from mitiq_mixed._planning.values import Values
+from mitiq_mixed._planning.state import Lesson, SweepState
+from mitiq_mixed._planning.values import Values, rougher
 
 _MIN_GAIN = 0.01
 """The share of the squared error that more of a budget must remove."""
@@ -49,6 +52,12 @@ _DEEPER = 2.6
 _FEWEST_SHOTS, _PILOT_SHOTS = 16, 100
 """Shots that give a rough spread, and those of a pilot that has no budget to go by."""
 
+_LESSON_SITES, _LESSON_SHARE = 3, 0.1
+"""The sites of a circuit in a loop, and the share of its time that they divide as a pilot would."""
+
+_LESSON_MARGIN = 1.5
+"""A loop takes this much more time than its target last needed, to be done in one round."""
+
 _MAX_REJECTED_SHOTS = 1_000_000
 """Shots after which a circuit that has kept none, in a run with no budget, is given up."""
 
@@ -63,9 +72,15 @@ class AdaptivePlanner(RoundPlanner):
         barren: The sites that have kept none of their shots.
     """
 
-    def __init__(self, values: Values, limits: Limits, state: SweepState) -> None:
+    def __init__(
+        self,
+        values: Values,
+        limits: Limits,
+        state: SweepState,
+        lessons: Sequence[Lesson] | None = None,
+    ) -> None:
         super().__init__(state, limits)
-        self._values, self._circuits = values, state.circuits
+        self._values, self._circuits, self._lessons = values, state.circuits, lessons
         self._noise = self._of_sites([circuit.sites.noise for circuit in state.circuits])
         self._scale = self._of_sites([circuit.sites.scale for circuit in state.circuits])
         blank = self._of_sites([np.prod(~c.data.measured, axis=0) for c in state.circuits])
@@ -124,6 +139,8 @@ class AdaptivePlanner(RoundPlanner):
         return allocator.rounded(order)
 
     def _pilot(self) -> Ints:
+        if self._lessons and not self.allocator.costs.exact.any():
+            return self._from_lessons(self._lessons)
         allocator, costs, left = self.allocator, self.allocator.costs, self.time_left
         allowed = self._allowed & self._is_new
         per_fold = -self._noise / np.maximum(self._scale, 1e-9)
@@ -158,6 +175,56 @@ class AdaptivePlanner(RoundPlanner):
         designer = Designer(self.state, allocator, allowed, self._values.typical())
         design = designer.flat(designer.best(left))  # one round, with only the prior to go by
         return allocator.in_proportion(design if design.any() else order, left)
+
+    def _from_lessons(self, lessons: Sequence[Lesson]) -> Ints:
+        """Return all of a run in one round, as the last circuits of the same gates suggest it."""
+        shots, new = np.zeros(len(self.part)), np.unique(self.part[self._is_new])
+        planned: dict[tuple[int, float], Floats] = {}
+        for circuit in new:
+            lesson = lessons[circuit]
+            if (key := (id(lesson), self._values.targets[circuit])) not in planned:
+                planned[key] = self._taught_shots(circuit, lesson, len(new))
+            shots[self.part == circuit] = planned[key]
+        if self.limits.target_error is None:
+            return self.allocator.in_proportion(shots, self.time_left)
+        return self.allocator.up_to(shots, self.time_left)
+
+    def _taught_shots(self, index: int, lesson: Lesson, circuits: int) -> Floats:
+        """Return the shots for one of so many `circuits`, which share the limits.
+
+        The lesson stands in for a pilot, with as little precision. Since no fit will see it, that
+        pilot's shots are bought along with the design.
+        """
+
+        def alone(data: Data) -> tuple[SweepState, Values]:
+            state = SweepState((replace(self._circuits[index], data=data),), 0.0)
+            return state, self._values.of_one(index, state)
+
+        time = self.time_left / circuits
+        if self.limits.target_error is not None:
+            excess = alone(lesson.data)[1].excess(0)
+            growth = min(_LESSON_MARGIN * excess**2, _LESSON_MARGIN)
+            time = min(time, growth * lesson.spent)
+        as_pilot = _LESSON_SHARE * time / lesson.spent
+        state, values = alone(rougher(lesson.data, 1 / min(as_pilot, 1.0)))
+        allocator = Allocator.of(state, None)
+        if self.limits.max_logical_shots is not None:
+            cap = int(self.allocator.shots_left / circuits)
+            allocator = replace(allocator, asked=0 * allocator.asked, max_logical_shots=cap)
+        allowed = self._allowed[self.part == index]
+        shots: Floats = np.zeros(len(allowed))
+        if typical := values.typical():
+            designer = Designer(state, allocator, allowed, typical)
+            shots = designer.flat(designer.best((1 - _LESSON_SHARE) * time, _LESSON_SITES))
+
+        # The design's own sites come first, and then the lesson's least noisy ones.
+        taught = allowed & lesson.data.measured.any(axis=0)
+        noise = self._circuits[index].sites.noise
+        first = taught & (noise == noise.min(where=taught, initial=np.inf))
+        ranking = np.lexsort((noise, ~taught, shots == 0, ~first))[:_LESSON_SITES]
+        chosen = np.isin(np.arange(len(shots)), ranking) & (taught | (shots > 0))
+        least = _LESSON_SHARE / _LESSON_SITES * time / allocator.bulk_cost
+        return np.asarray(chosen * np.maximum(shots + least, 1.0))
 
     def _retry(self) -> Ints:
         """Ask for more at the least folded sites of a circuit that has kept no shot at all."""

@@ -5,6 +5,7 @@ and given those the best shots are N ∝ √(Σβ²σ²/τ), summed over the val
 the two steps in turn finds the optimum, as the error is convex in β and N together.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -107,7 +108,7 @@ class Designer:
         factors = np.minimum(np.reshape(factor, (-1, 1)), most.take(self._cell))
         return self._estimate(design.take(self._cell) * factors)[0]
 
-    def best(self, time: Floats | float) -> Floats:
+    def best(self, time: Floats | float, most_sites: float = math.inf) -> Floats:
         """Return the design for a `time` in all, or for a time for each circuit."""
         times = np.reshape(time, (-1, 1))
         used = self._allowed & (self._minimum_cost <= times) & (times > 0)
@@ -124,13 +125,13 @@ class Designer:
                     np.maximum(design, self._minimum * (design > 0)),
                     np.maximum(times - overhead, _UNUSED_SHARE * times),
                 )
-            dropped = self._worst(design, loss, mse, rate, times)
+            dropped = self._worst(design, loss, mse, rate, times, most_sites)
             if not dropped.any():
                 return design
             design *= ~dropped
 
     def _worst(
-        self, design: Floats, loss: Floats, mse: Floats, rate: Floats, times: Floats
+        self, design: Floats, loss: Floats, mse: Floats, rate: Floats, times: Floats, most: float
     ) -> Bools:
         """Return each circuit's least useful site, if it does not pay or cannot be paid for."""
         used = design > 0
@@ -149,6 +150,7 @@ class Designer:
             saved_before[order] = np.cumsum(saving) - saving
         # The last site has no other to hand its time to.
         pays = (least >= 1) | (self._total(used.astype(float), times)[:, 0] <= 1)
+        pays &= used.sum(axis=1) <= most
         return np.asarray(worst & (~pays | (saved_before < excess))[:, None])
 
     def _step(self, design: Floats, times: Floats) -> tuple[Floats, Floats, Floats, Floats]:

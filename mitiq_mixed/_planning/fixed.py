@@ -16,7 +16,7 @@ from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._planning.allocation import Allocator, EqualAllocator
 from mitiq_mixed._planning.estimators import FixedModel, LinearEstimators
 from mitiq_mixed._planning.rounds import Limits, Remainder, RoundPlanner, first_probes
-from mitiq_mixed._planning.state import CircuitState, SweepState
+from mitiq_mixed._planning.state import CircuitState, Lesson, SweepState
 from mitiq_mixed._planning.strategy import Forecast, rehearse
 
 _PILOT_SHARE, _MIDDLE_SHARE = 0.1, 0.4
@@ -43,6 +43,9 @@ _MAX_NONLINEAR_GROWTH = 10
 _MAX_MARGIN = 0.25
 """The most that a last round adds to the run, to be sure of a target."""
 
+_LESSON_MARGIN = 1.1
+"""In a loop, spreads are taken to be this much larger, so that one round usually meets a target."""
+
 _ROUNDING = 1e-7
 """How far below a target's square to stay, so that rounding cannot put the fit above it."""
 
@@ -58,12 +61,14 @@ class FixedStrategy:
         limits: When the run stops. Its target is the shot noise to reach in each value.
         shots: The total at each site of each circuit. Probes get their `PROBE_SHARE` on top.
         equal: Whether a circuit's points get equally many shots.
+        lessons: In a loop, one for each circuit. Their spreads then replace the pilot.
     """
 
     models: Sequence[Sequence[FixedModel]]
     limits: Limits
     shots: Sequence[Sequence[int]] | None = None
     equal: bool = False
+    lessons: Sequence[Lesson] | None = None
 
     def next_shots(self, state: SweepState) -> list[Ints]:
         """Return the next round's order for each part of the state; all zeros ends the run.
@@ -105,7 +110,7 @@ class FixedStrategy:
             except FitError as error:
                 return error
             too_few = () if self.shots is None else _too_few_shots(circuit, self.shots[index])
-            missed = self._missed_target(allocator, fit.std_error)
+            missed = self._missed_target(allocator, _shot_noise(fit))
             return replace(fit, warnings=fit.warnings + too_few + missed)
 
         return [[fit(i, row) for row in range(len(each))] for i, each in enumerate(self.models)]
@@ -145,6 +150,9 @@ class _FixedPlanner(RoundPlanner):
     max_round_overhead = 0.01  # There are only spreads to learn, and no points to choose.
 
     def __init__(self, strategy: FixedStrategy, state: SweepState) -> None:
+        self._is_taught = bool(strategy.lessons) and not any(c.asked.any() for c in state.circuits)
+        if strategy.lessons and self._is_taught:
+            state = replace(state, circuits=tuple(map(_taught, state.circuits, strategy.lessons)))
         super().__init__(state, strategy.limits)
         self._models, self._equal = strategy.models, strategy.equal
         self._linear = all(row[0].linear for row in self._models)
@@ -171,7 +179,8 @@ class _FixedPlanner(RoundPlanner):
         return part if part.any() else remainder.shots.astype(np.int64)
 
     def _has_nothing_to_learn(self) -> bool:
-        return not self._noisy.any() or bool(self._linear and self._data.spread_known.all())
+        is_known = self._linear and self._data.spread_known.all()
+        return bool(is_known or self._is_taught or not self._noisy.any())
 
     def _try_out(self, shots: Floats | Ints) -> Ints:
         """Return an order of about `shots` at the sites that have none yet."""
@@ -298,7 +307,7 @@ class _TargetPlanner(_FixedPlanner):
                 number, row = places[index]
                 circuit = self.state.circuits[number]
                 fit = self._models[number][row].fit(circuit.sites, circuit.data.row(row))
-                fitted[index] = (fit.std_error or 0.0) ** 2
+                fitted[index] = (_shot_noise(fit) or 0.0) ** 2
         return fitted
 
 
@@ -309,6 +318,19 @@ def _check_cap(allocator: Allocator, order: Ints, cause: str) -> None:
             f"{cause} takes {(allocator.asked + order)[allocator.capped].sum()} logical shots, but "
             f"`max_logical_shots` is {allocator.max_logical_shots}. Raise it, or ask for less."
         )
+
+
+def _taught(circuit: CircuitState, lesson: Lesson) -> CircuitState:
+    """Return a circuit that expects a lesson's spreads, hedged since other angles change them."""
+    spread = lesson.data.spread
+    hedged = np.sqrt((spread**2 + spread.max(axis=1, keepdims=True) ** 2) / 2)
+    spread = np.where(circuit.data.spread_known, circuit.data.spread, _LESSON_MARGIN * hedged)
+    return replace(circuit, data=replace(circuit.data, spread=spread))
+
+
+def _shot_noise(fit: Fit) -> float | None:
+    """Return the shot noise of a value's points and probes together."""
+    return None if fit.std_error is None else math.hypot(fit.std_error, fit.readout_error)
 
 
 def _totals(circuit: CircuitState, shots: Sequence[int]) -> Ints:

@@ -102,6 +102,14 @@ class CircuitState:
 
 
 @dataclass(frozen=True)
+class Lesson:
+    """The `data` of an earlier circuit with the same gates, sites and observables, and its time."""
+
+    data: Data
+    spent: float
+
+
+@dataclass(frozen=True)
 class ProbeState:
     """The readout probes that all circuits of a run share: a site for each mode that has them.
 

@@ -91,11 +91,21 @@ class Values:
                 chosen += self._representative((circuit, row), excess[row] ** 2)
         return chosen
 
+    def of_one(self, circuit: int, state: SweepState) -> "Values":
+        """Return one circuit's values, as they would be in a `state` that holds it alone."""
+        return Values([self._models[circuit]], state, [self.targets[circuit]], share=False)
+
+    def excess(self, circuit: int) -> float:
+        """Return the largest error over the target, among a circuit's typical values."""
+        fits = (self.fit(circuit, row) for row in self._typical_rows(circuit))
+        errors = (fit.error for fit in fits if isinstance(fit, Fit))
+        return max(errors, default=0.0) / self.targets[circuit]
+
     def gain_of_last(self, value: Representative, growth: float) -> float:
         """Return the share of a value's squared error that its last `growth` of shots removed."""
         sites, data = self._circuits[value.circuit].sites, self._data(value.circuit, value.row)
         model = self._model(value.circuit, value.row)
-        earlier, now = (model.fit(sites, each).error for each in (_rougher(data, growth), data))
+        earlier, now = (model.fit(sites, each).error for each in (rougher(data, growth), data))
         return 1 - (now / earlier) ** 2 if earlier else 0.0
 
     def _excess(self, circuit: int, rows: Iterable[int]) -> dict[int, float]:
@@ -182,7 +192,7 @@ class Values:
         return replace(fit, std_error=std_error, curve=curve, notes=notes)
 
 
-def _rougher(data: Data, factor: float) -> Data:
+def rougher(data: Data, factor: float) -> Data:
     """Return the data as uncertain as it would be with `factor` times fewer shots."""
     readout, weighted = data.readout_covariance, data.weighted
     return replace(

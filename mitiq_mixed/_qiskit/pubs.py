@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from qiskit.primitives import DataBin, PubResult
-from qiskit.primitives.containers import EstimatorPub
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.quantum_info import SparseObservable
 
 from mitiq_mixed._circuits.observables import PauliSum, pauli_sum
@@ -82,6 +82,7 @@ class Pubs:
         values = bindings.as_array(pub.circuit.parameters)
         if not np.isfinite(values).all():
             raise ValueError("The parameter values hold NaN or infinity. Give finite numbers.")
+        circuit = _unmeasured(pub.circuit)
         read = np.empty(observables.shape, object)
         rows = np.zeros(bindings.shape, int)
         for index in np.ndindex(observables.shape):
@@ -91,7 +92,7 @@ class Pubs:
             if key not in self._rows:
                 self._rows[key] = len(self.circuits)
                 origin = f"{name} with the parameter values at {list(index)}" if index else name
-                self.circuits.append(BoundCircuit(bindings.bind(pub.circuit, index), origin))
+                self.circuits.append(BoundCircuit(bindings.bind(circuit, index), origin))
             rows[index] = self._rows[key]
             if pub.precision:
                 self.circuits[rows[index]].precisions.add(pub.precision)
@@ -112,3 +113,10 @@ class Pubs:
         if column == len(own):
             own.append(observable)
         return row, column
+
+
+def _unmeasured(circuit: Any) -> Any:
+    """Return a circuit without its final measurements, which an estimator has no use for."""
+    if not circuit.get_instructions("measure"):
+        return circuit
+    return circuit.remove_final_measurements(inplace=False)

@@ -8,6 +8,7 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import real_amplitudes
 from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, StatevectorEstimator
 from qiskit.providers import JobStatus
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Pauli, SparseObservable, SparsePauliOp, Statevector
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
@@ -169,6 +170,7 @@ def test_a_stopped_call_resumes():
 
 
 MEASURED = CIRCUIT.measure_all(inplace=False)
+MEASURED_MIDWAY = MEASURED.compose(CIRCUIT)
 
 
 @pytest.mark.parametrize(
@@ -179,7 +181,7 @@ MEASURED = CIRCUIT.measure_all(inplace=False)
         ((CIRCUIT, "ZZ"), r"pubs\[1\].*number of parameters"),
         ((CIRCUIT, "ZZ", [0, np.nan]), r"pubs\[1\].*NaN"),
         ((CIRCUIT, "ZZ", [0, 1], -1), r"pubs\[1\].*non-negative"),
-        ((MEASURED, "ZZ", [[0, 1]]), r"(?s)already measured.*`pubs\[1\]` with .* at \[0\]"),
+        ((MEASURED_MIDWAY, "ZZ", [[0, 1]]), r"(?s)measure.*`pubs\[1\]` with .* at \[0\]"),
     ],
 )
 def test_a_bad_pub_is_named_before_any_shot(pub, cause):
@@ -189,9 +191,45 @@ def test_a_bad_pub_is_named_before_any_shot(pub, cause):
 
 def test_bad_options_are_refused_and_no_pubs_cost_nothing():
     with pytest.raises(TypeError, match="DualExecutor"):
-        MixedEstimator(AerSimulator())
+        MixedEstimator("ibm_fez")
     with pytest.raises(ValueError, match="`budget` must be positive"):
         MixedEstimator(both_modes(never), budget=-1)
     with pytest.raises(ValueError, match="for ever"):
         MixedEstimator(both_modes(never)).run([(CIRCUIT, "ZZ", [0, 0])], precision=0)
     assert len(MixedEstimator(both_modes(never)).run([]).result()) == 0
+
+
+def test_final_measurements_are_dropped():
+    pubs = [(circuit, ["ZZ", "XX"], [0.5, 0.8]) for circuit in (CIRCUIT, MEASURED)]
+    plain, measured = (MixedEstimator(Device().executor, budget=50).run([pub]) for pub in pubs)
+    assert measured.result()[0].data.evs.tolist() == plain.result()[0].data.evs.tolist()
+
+
+@pytest.mark.parametrize("states_errors", [False, True])
+def test_a_back_end_is_taken_as_it_is(states_errors):
+    backend = AerSimulator(seed_simulator=1)
+    if states_errors:
+        backend = AerSimulator.from_backend(GenericBackendV2(3, seed=1), seed_simulator=1)
+    [result] = MixedEstimator(backend).run([(MEASURED, "ZZ", [0.5, 0.8])], precision=0.05).result()
+    assert abs(result.data.evs - np.cos(0.8)) < 4 * result.data.stds < 0.3
+
+
+@pytest.mark.parametrize("precision", [1 / 64, 0.1])
+def test_with_no_budget_a_call_costs_30_times_qiskits_at_most(precision):
+    device, large = Device(), SparsePauliOp(["ZZ", "XX"], [100, 100])
+    with pytest.warns(ExtrapolationWarning, match="above `target_error`.*30 times what Qiskit"):
+        MixedEstimator(device.executor).run([(CIRCUIT, large, [0.5, 0.8])], precision=precision)
+    qiskits = 2 * np.ceil(precision**-2) * 0.1  # two bases, in the logical mode
+    assert 25 * qiskits < device.time() < 30.001 * qiskits
+
+
+def test_a_loop_takes_one_round_of_three_circuits_a_step():
+    device, calls = Device(), []
+    estimator = MixedEstimator(device.executor)
+    for angle in np.linspace(0.5, 1.0, 8):
+        device.calls.clear()
+        [result] = estimator.run([(CIRCUIT, "ZZ", [0.3, angle])], precision=0.03).result()
+        assert abs(result.data.evs - np.cos(angle)) < 4 * result.data.stds <= 4 * 0.03
+        calls.append(len(device.calls))
+    assert calls[0] > 6
+    assert np.median(calls[1:]) <= 6  # each in two halves, which would show a twirl

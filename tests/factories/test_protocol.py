@@ -113,7 +113,7 @@ def test_what_hides_the_modes_is_refused():
     def run(circuit) -> MeasurementResult:
         return MeasurementResult(["00"])
 
-    with pytest.raises(TypeError, match="must be a DualExecutor"):
+    with pytest.raises(ValueError, match="takes no `shots` argument"):
         Calibrator(run, frontend="cirq", settings=settings).run()
     wrapped = ddd.mitigate_executor(toy.exact_device()[0], rule=ddd.rules.xx)
     with pytest.raises(TypeError, match="must be a DualExecutor"):
