@@ -24,9 +24,10 @@ class Layouts:
 
         One that was saved as OpenQASM has lost its layout, but spans the device in its own gates.
         """
-        if circuit.layout is not None or circuit.num_qubits > self._working.num_qubits:
+        width = self._working.num_qubits  # None for a simulator whose qubits are all alike
+        if circuit.layout is not None or width is None or circuit.num_qubits > width:
             return False
-        is_wide = circuit.num_qubits == self._working.num_qubits
+        is_wide = circuit.num_qubits == width
         return not (is_wide and self._translator.suits(circuit))
 
     def choose(self, circuit: Any) -> tuple[int, ...]:

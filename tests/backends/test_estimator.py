@@ -211,7 +211,7 @@ def test_a_back_end_is_taken_as_it_is(states_errors):
     if states_errors:
         backend = AerSimulator.from_backend(GenericBackendV2(3, seed=1), seed_simulator=1)
     [result] = MixedEstimator(backend).run([(MEASURED, "ZZ", [0.5, 0.8])], precision=0.05).result()
-    assert abs(result.data.evs - np.cos(0.8)) < 4 * result.data.stds < 0.3
+    assert abs(result.data.evs - np.cos(0.8)) < min(4 * result.data.stds, 0.15)
 
 
 @pytest.mark.parametrize("precision", [1 / 64, 0.1])
