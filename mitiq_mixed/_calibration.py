@@ -143,7 +143,7 @@ def calibrate(
     strategy = CalibrationStrategy(depths, *levels, max(circuits.gates // copies, 1), budget)
 
     try:
-        task, method = Task(candidates, measurement, scale_noise), f"calibrate(budget={budget!r})"
+        task, method = Task(candidates, measurement), f"calibrate(budget={budget!r})"
         run = Run([task], lambda _: strategy, Spending(budget=budget), method)
         found = _measure(run, file, pool, progress)
     except ValueError as error:

@@ -11,7 +11,7 @@ from mitiq.zne.scaling import fold_global
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import FunctionOfSum, is_additive
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
-from mitiq_mixed._circuits.folding import Fold, Folding, is_native, stock_method
+from mitiq_mixed._circuits.folding import Fold, Folding, is_native
 from mitiq_mixed._circuits.front_end import FrontEnd, Variants, front_end_of
 from mitiq_mixed._circuits.pricing import FoldPrices, Price, Translate, key_of
 from mitiq_mixed._limits import MAX_FOLDED_GATES
@@ -35,6 +35,7 @@ class ScaledCircuits:
 
     Attributes:
         front_end: The circuit, with what depends on its SDK.
+        scale_noise: As it was given.
         gates: The number of gates in the unscaled circuit.
         register: Its qubits.
         name: The name and constants of a `scale_noise` of the user's; empty for native folds.
@@ -49,7 +50,7 @@ class ScaledCircuits:
                 f"`mitiq.zne.scaling.fold_global`, but is {scale_noise!r}."
             )
         self.front_end = front_end_of(circuit)
-        self._scale_noise = scale_noise
+        self.scale_noise = scale_noise
         self._folding = None
         if is_native(scale_noise):
             check_foldable(self.front_end, may_be_empty)
@@ -74,19 +75,13 @@ class ScaledCircuits:
     def folds_changed(self) -> bool:
         """Whether version 1 checkpoints hold shots of other, wrong folds of this circuit."""
         if self._folding is None:
-            return is_native(self._scale_noise) and self.front_end.is_rewritten_by_mitiq
+            return is_native(self.scale_noise) and self.front_end.is_rewritten_by_mitiq
         return self.front_end.folds_changed()
 
-    def fold_as_version1(self) -> bool:
-        """Leave a folding with options to Mitiq, as version 1 did. Return whether that is new.
-
-        Which gates it drew then is not known, so their shots belong to the scale that was asked.
-        """
-        if self._folding is None or stock_method(self._scale_noise):
-            return False
-        self._folding, self.name = None, _name_of(self._scale_noise)
+    def leave_folding_to_mitiq(self) -> None:
+        """Call `scale_noise` as given from now on, and take it at its word."""
+        self._folding, self.name = None, _name_of(self.scale_noise)
         self._identities.clear()
-        return True
 
     def fingerprint(self) -> str:
         """Return a hash of the user's circuit that any process and any release would agree on."""
@@ -222,7 +217,7 @@ class ScaledCircuits:
         return self._by_user[scale, repeat]
 
     def _call_scaling(self, scale: float) -> Any:
-        scaled = self.front_end.scale_with(self._scale_noise, scale)
+        scaled = self.front_end.scale_with(self.scale_noise, scale)
         if scaled is None:
             raise TypeError("`scale_noise` returned None. It must return the scaled circuit.")
         return scaled

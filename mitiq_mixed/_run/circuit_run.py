@@ -12,7 +12,6 @@ import numpy as np
 from mitiq_mixed._arrays import Ints
 from mitiq_mixed._circuits.correction import ReadoutErrors
 from mitiq_mixed._circuits.measurement import Measurement
-from mitiq_mixed._circuits.probe import MirrorCircuits
 from mitiq_mixed._executors.outcome import BasisReader, Reader
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import MAX_SHOTS
@@ -26,8 +25,6 @@ from mitiq_mixed._run.job_rules import JobRules, ModeRules, Spending, cost_model
 from mitiq_mixed._run.log import CircuitLog, Job
 from mitiq_mixed._run.statistics import RunStatistics
 from mitiq_mixed._run.timing import ShotTimes
-from mitiq_mixed._storage import version1
-from mitiq_mixed._storage.checkpoint import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -37,13 +34,11 @@ class Task:
     Attributes:
         candidates: The circuit, its folds and the device.
         measurement: Its observables, or None if the executors return values of their own.
-        scale_noise: The folding as the user gave it, by which version 1 checkpoints are filed.
         observables: For each observable, a number that is the same in every circuit that has it.
     """
 
     candidates: CandidatePoints
     measurement: Measurement | None
-    scale_noise: Callable[[Any, float], Any]
     observables: Sequence[int] = (0,)
 
 
@@ -89,7 +84,7 @@ class CircuitRun:
         self._unreduced: deque[tuple[Job, Returned]] = deque()
         self._view: View | None = None
         sites, modes = task.candidates.sites, task.candidates.modes
-        # Version 1 checkpoints hold the same words, and their open rounds are carried on.
+        # Checkpoints hold these words, and an open round is carried on only if they are the same.
         self.settings = (
             f"{settings}; {task.candidates.repeats} to average; shot times "
             f"{[site.shot_time for site in sites]}; job overheads "
@@ -267,26 +262,6 @@ class CircuitRun:
             return self.build(job)[1]
         bits = BasisReader(basis, self.candidates.circuits.register)
         return replace(self._plain_reader(job), bits=bits)
-
-    def stored_by_version1(self, checkpoint: Checkpoint, identity: Identity) -> list[Record]:
-        """Return what a version 1 checkpoint holds of the circuit, for one Pauli observable."""
-        measurement, circuits = self.task.measurement, self.candidates.circuits
-        groups = None if measurement is None else measurement.pauli_groups
-        if not checkpoint.has_version1 or (measurement is not None and groups is None):
-            return []
-        return version1.records(
-            checkpoint,
-            content=circuits.front_end.content(),
-            constant=None if measurement is None else float(measurement.constants[0]),
-            groups=groups,
-            scaling=self.task.scale_noise,
-            devices=identity.devices,
-            executors={name: mode.executor for name, mode in self.candidates.modes.items()},
-            observables=identity.observables,
-            fold=circuits.identity,
-            mirror=isinstance(circuits, MirrorCircuits),
-            folding=circuits.name,
-        )
 
     def _seed(self, job: Job) -> int:
         """Return the seed of a job's twirl, which any process can work out again."""

@@ -86,7 +86,7 @@ def _run_of(
         modes = {_NAME: replace(mode._for_circuit(circuit), noise=1, shot_time=1)}
         candidates = CandidatePoints(circuit, scaled, modes, {_NAME: [1.0]}, 1, None)
         measurement = None if observable is None else Measurement.of([observable], scaled.front_end)
-        tasks.append(Task(candidates, measurement, _as_it_is))
+        tasks.append(Task(candidates, measurement))
     spending = Spending(counts_shots=shots is not None, given_shots=True, needs_error=False)
     return Run(tasks, lambda _: _Once(shots or 1), spending, "evaluate", kind=kind)
 

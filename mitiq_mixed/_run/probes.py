@@ -84,7 +84,7 @@ class ProbeRun(CircuitRun):
         candidates = _ProbeSites(circuits, probes, list(names), 2 * len(self.owners))
         # Checkpoints file these shots under this observable, which nothing else uses.
         filed = Measurement.of_terms({self._bases[0]: 1.0}, _register(self.owners[0]))
-        task = Task(candidates, filed, circuits[0].task.scale_noise)
+        task = Task(candidates, filed)
         super().__init__(index, task, signatures, spending, settings)
         self._jobs: defaultdict[tuple[str, int], dict[Any, ProbeJob]] = defaultdict(dict)
         self._errors: dict[tuple[str, int], ReadoutErrors | None] = {}

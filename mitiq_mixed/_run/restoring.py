@@ -3,37 +3,37 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from mitiq_mixed._records import Record, Round, Sent
+from mitiq_mixed._records import Record, Round
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.identity import Identity
 from mitiq_mixed._run.log import LogFile
 from mitiq_mixed._run.statistics import RunStatistics
+from mitiq_mixed._storage import version1
 
 
 def stored_records(
     circuit: CircuitRun, identity: Identity, file: LogFile, by_hand: bool, concerns: list[str]
 ) -> Iterator[Record]:
     """Yield a circuit's records for a run that has none yet, and add to the run's `concerns`."""
-    checkpoint = file.checkpoint
-    old = circuit.stored_by_version1(checkpoint, identity)
-    if old and circuit.candidates.circuits.fold_as_version1():
-        circuit.candidates.price()
-        circuit.forget_view()
-        old = circuit.stored_by_version1(checkpoint, identity)
-    old_rounds = [record for record in old if isinstance(record, Round)]
+    checkpoint, candidates = file.checkpoint, circuit.candidates
+    old, doubts = version1.find_run(
+        checkpoint,
+        candidates.circuits,
+        circuit.task.measurement,
+        identity.devices,
+        {name: mode.executor for name, mode in candidates.modes.items()},
+        identity.observables,
+        by_hand,
+    )
     rounds = checkpoint.rounds(identity.key)
-    if rounds and not old:
-        circuit.statistics = RunStatistics(circuit.candidates, identity.adopt(rounds))
-    concerns += _concerns(identity, old_rounds + rounds, checkpoint.path)
-    if old and circuit.candidates.circuits.folds_changed:
-        concerns.append(
-            f"{checkpoint.path} holds shots of this circuit from release 0.1, whose folds of it "
-            "were wrong, and they are used. Give `checkpoint` a new path to measure afresh."
-        )
+    if old:  # whose folds the circuit has taken on
+        candidates.price()
+        circuit.forget_view()
+    elif rounds:
+        circuit.statistics = RunStatistics(candidates, identity.adopt(rounds))
+    old_rounds = [record for record in old if isinstance(record, Round)]
+    concerns += [*_concerns(identity, old_rounds + rounds, checkpoint.path), *doubts]
     yield from old
-    if by_hand and old_rounds:  # version 1 did not record which jobs had been handed out
-        last = old_rounds[-1]
-        yield Sent(last.id, tuple(range(sum(order.jobs for order in last.orders))), by_hand=True)
     yield from file.unread(identity.key)
 
 

@@ -69,11 +69,11 @@ def tasks_for(
                 CandidatePoints(circuit, circuits, fitted, offered, repeats, device.mismatch)
             )
     if (observables := experiment.observables) is None:
-        return [Task(each, None, scale_noise) for each in candidates]
+        return [Task(each, None) for each in candidates]
     measurements = Measurement.of_each(observables, [c.circuits.front_end for c in candidates])
     numbers: dict[int, int] = {}
     return [
-        Task(each, measurement, scale_noise, [numbers.setdefault(id(o), len(numbers)) for o in own])
+        Task(each, measurement, [numbers.setdefault(id(o), len(numbers)) for o in own])
         for each, measurement, own in zip(
             candidates, measurements, given.observables or (), strict=True
         )

@@ -12,7 +12,20 @@ from typing import Any, get_args
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.folding import stock_method
-from mitiq_mixed._records import Basis, CircuitShots, Device, Kind, Outcome, Record, Returned, Round
+from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._circuits.probe import MirrorCircuits, ProbeCircuits
+from mitiq_mixed._circuits.scaling import ScaledCircuits
+from mitiq_mixed._records import (
+    Basis,
+    CircuitShots,
+    Device,
+    Kind,
+    Outcome,
+    Record,
+    Returned,
+    Round,
+    Sent,
+)
 from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.version2 import optional_int
 
@@ -49,6 +62,54 @@ class _Job:
     def returned(self, round_id: str, number: int) -> Returned:
         order = self.order
         return Returned(round_id, number, order.mode, order.scale, self.time, self.outcome)
+
+
+def find_run(
+    checkpoint: Checkpoint,
+    circuits: ScaledCircuits,
+    measurement: Measurement | None,
+    devices: Mapping[str, Device],
+    executors: Mapping[str, object],
+    observables: str,
+    by_hand: bool,
+) -> tuple[list[Record], list[str]]:
+    """Return what version 1 stored of a run, and the reasons to doubt it.
+
+    That release measured one Pauli sum at most, and left any folding with options to Mitiq. If
+    there are records, `circuits` goes on folding in that way. `records` explains the arguments.
+    """
+    groups = None if measurement is None else measurement.pauli_groups
+    if not checkpoint.has_version1 or (measurement is not None and groups is None):
+        return [], []
+
+    def stored() -> list[Record]:
+        return records(
+            checkpoint,
+            content=circuits.front_end.content(),
+            constant=None if measurement is None else float(measurement.constants[0]),
+            groups=groups,
+            scaling=circuits.scale_noise,
+            devices=devices,
+            executors=executors,
+            observables=observables,
+            fold=circuits.identity,
+            mirror=isinstance(circuits, MirrorCircuits),
+            folding=circuits.name,
+        )
+
+    if isinstance(circuits, ProbeCircuits) or not (found := stored()):
+        return [], []
+    if not circuits.name and not stock_method(circuits.scale_noise):
+        circuits.leave_folding_to_mitiq()
+        found = stored()
+    if by_hand:  # it did not record which jobs had been handed out
+        last = [record for record in found if isinstance(record, Round)][-1]
+        found.append(Sent(last.id, tuple(range(sum(o.jobs for o in last.orders))), by_hand=True))
+    wrong_folds = (
+        f"{checkpoint.path} holds shots of this circuit from release 0.1, whose folds of it were "
+        "wrong, and they are used. Give `checkpoint` a new path to measure afresh."
+    )
+    return found, [wrong_folds] * circuits.folds_changed
 
 
 def records(
