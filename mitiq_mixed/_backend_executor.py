@@ -54,7 +54,6 @@ class BackendExecutor(HoldsBackend):
                 f"`shots` must be at most {MAX_BITSTRING_SHOTS:,} in a direct call, which returns "
                 f"every bitstring, but is {shots:,}. Put the executor into a `Mode` for more."
             )
-        self._backend.check(circuit)
         bits = direct.sample(self, circuit, shots)
         bits = bits.on(sorted(set(bits.qubits)))
         random = np.random.default_rng(self._backend.new_stream())

@@ -8,6 +8,7 @@ import cirq as _cirq
 
 from mitiq_mixed._backend_executor import BackendExecutor as _BackendExecutor
 from mitiq_mixed._cirq import providers as _cirq_providers
+from mitiq_mixed._cirq.backends import CirqBackend as _CirqBackend
 
 __all__ = ["CirqExecutor", "QiskitExecutor"]
 
@@ -32,6 +33,8 @@ class CirqExecutor(_BackendExecutor):
         {'1': 10}
     """
 
+    _backend: _CirqBackend
+
     def __init__(self, sampler: _typing.Any, noise: _typing.Any = None) -> None:
         backend = _cirq_providers.backend_for(sampler)
         try:
@@ -42,6 +45,10 @@ class CirqExecutor(_BackendExecutor):
                 f"cirq.depolarize(0.01), but is {noise!r}."
             ) from None
         super().__init__(backend)
+
+    def __repr__(self) -> str:
+        noise = f", noise={self._backend.noise!r}" if self._backend.noise else ""
+        return f"CirqExecutor({self._backend.name}{noise})"
 
 
 class QiskitExecutor(_BackendExecutor):

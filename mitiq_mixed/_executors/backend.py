@@ -35,10 +35,12 @@ DEFAULT_OPTIONS = "; default options"
 """Ends the identity of a provider's device whose options are all as they come."""
 
 _HARMLESS = re.compile(
-    r"shots|seed|memory|time_?out|wait|poll|retr(y|ies)|verbose|log_|tags?$|job_name|session"
-    r"|token|credential|api_key|password|client|noise_model"
+    r"(default_)?shots|\w*seed\w*|memory|\w*time_?out\w*|wait|poll\w*|\w*retr(y|ies)\w*|verbose"
+    r"|log_\w+|(job_)?tags?|job_name|session_id|run_name|snapshot_id|max_concurrent_jobs"
+    r"|\w*(token|credentials|api_key|password|client)|(layer_)?noise_model"
 )
-"""Options that leave the noise alone wherever they occur. A noise model is named on its own."""
+"""Options that leave the noise alone, or only say which calibration is used. A noise model is
+named on its own."""
 
 _SETTING = threading.RLock()
 
@@ -265,7 +267,8 @@ def changed(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str
     return {
         name: value
         for name, value in options.items()
-        if not _HARMLESS.search(name) and digest(value) != digest(defaults.get(name))
+        if not _HARMLESS.fullmatch(name.rpartition(".")[2])
+        and digest(value) != digest(defaults.get(name))
     }
 
 

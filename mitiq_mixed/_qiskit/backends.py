@@ -148,6 +148,10 @@ class QiskitBackend(Backend):
         options = {**getattr(self._backend, "options", {}), **self._run_options()}
         # Despite its name, this is the documented way in which a back end states its defaults.
         defaults: Any = getattr(self._backend, "_default_options", dict)() or {}
+        if not hasattr(model := options.get("noise_model"), "to_dict") and not isinstance(
+            model, str
+        ):
+            options["noise"] = options.get("noise", model)  # a kind that the description omits
         return changed(simulators.without_tuning(self._backend, options), defaults)
 
     @cached_property

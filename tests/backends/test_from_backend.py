@@ -181,3 +181,17 @@ def test_a_circuit_that_would_merge_to_nothing_keeps_its_gates():
     circuit.x([0] * 4)
     mode = Mode.from_backend(ibm_backend(Cloud()), correct_readout=False)
     assert line(10).run(circuit, mode, SparsePauliOp("Z")).reduce() == pytest.approx(1)
+
+
+def test_a_checkpoint_survives_a_recalibration_but_not_other_options(tmp_path):
+    cloud = Cloud()
+
+    def script(good_pair, **options):
+        mode = Mode.from_backend(SamplerV2(with_good_pair(cloud, good_pair), options=options))
+        line(10, checkpoint=tmp_path / "run.jsonl").run(bell(), mode, SparsePauliOp("ZZ"))
+        return cloud.billed
+
+    first = script({3, 4})
+    assert script({0, 1}) == first
+    with pytest.warns(UserWarning, match="rep_delay.*not used"):
+        assert script({3, 4}, execution={"rep_delay": 1e-4}) == 2 * first
