@@ -6,19 +6,20 @@ ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
 GROUPED = $(if $(filter output-sync,$(.FEATURES)),--output-sync)
 tests_of = $(shell grep -rl --include='*.py' 'importorskip."$(1)' tests)
 
-.PHONY: demo lint test test-braket test-pennylane
+.PHONY: demo lint test test-braket test-lowest test-pennylane
 
 demo: .venv/installed
 	$(BIN)/python examples/quickstart.py
 
 # The short checks take one core each, so they run side by side.
-test: .venv/installed-dev .venv/braket/installed .venv/pennylane/installed
-	$(MAKE) --no-print-directory --jobs $(GROUPED) test-pennylane lint test-braket
+test: .venv/installed-dev .venv/braket/installed .venv/pennylane/installed .venv/lowest/installed
+	$(MAKE) --no-print-directory --jobs $(GROUPED) test-pennylane lint test-braket test-lowest
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist=worksteal --may-lack=braket,pennylane,qibo
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 
 test-braket: .venv/braket/installed
@@ -27,6 +28,9 @@ test-braket: .venv/braket/installed
 test-pennylane: .venv/pennylane/installed
 	$(ONE_THREAD) .venv/pennylane/bin/python -m pytest --may-lack=braket,qibo \
 	    $(call tests_of,pennylane) $(wildcard tests/backends/test_qiskit*.py)
+
+test-lowest: .venv/lowest/installed
+	$(ONE_THREAD) .venv/lowest/bin/python -m pytest tests/lowest_versions.py mitiq_mixed
 
 $(BIN)/python:
 	@for python in $(or $(PYTHON),$(CANDIDATES)); do \
@@ -49,8 +53,17 @@ $(BIN)/python:
 .venv/%/installed: .venv/installed-dev
 	$(BIN)/python -m venv --clear --without-pip $(@D)
 	$(BIN)/python -c '$(INHERIT)' > "$$($(@D)/bin/python -c '$(PACKAGES); print(packages)')/main.pth"
-	$(@D)/bin/python -m pip install --quiet --no-warn-conflicts 'mitiq[$*]'
+	$(@D)/bin/python -m pip install --quiet --no-warn-conflicts $(REQUIREMENTS)
 	@touch $@
+
+REQUIREMENTS = 'mitiq[$*]'
+
+# A third one holds each package that users install at the lowest version that pyproject.toml allows.
+.venv/lowest/installed: REQUIREMENTS = $$($(BIN)/python -c '$(FLOORS)')
+FLOORS = import tomllib; project = tomllib.load(open("pyproject.toml", "rb"))["project"]; \
+    extras = project["optional-dependencies"]; \
+    needs = sum((extras[name] for name in ("qiskit", "qec", "dask")), project["dependencies"]); \
+    print(*(need.split(",")[0].replace(">=", "==") for need in needs))
 
 PACKAGES = import sysconfig; packages = sysconfig.get_path("purelib")
 INHERIT = $(PACKAGES); print(f"import site; site.addsitedir({packages!r})")
