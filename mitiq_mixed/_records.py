@@ -8,10 +8,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from mitiq_mixed._circuits.readout import Basis as Basis
 from mitiq_mixed._circuits.readout import Bitstrings
-
-Basis = tuple[tuple[int, str], ...]
-"""The Pauli, "X", "Y" or "Z", in which each of some qubits is measured, in the order of qubits."""
 
 Kind = Literal["float", "estimate", "bitstrings", "counts", "density matrix"]
 """What an executor returns."""

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 
 from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.observables import PauliSum, Terms
-from mitiq_mixed._circuits.readout import Register
+from mitiq_mixed._circuits.readout import Basis, Register
 from mitiq_mixed._circuits.sdk import sdk_of_circuit
-from mitiq_mixed._records import Basis
 
 CHECKED_QUBITS = 8
 """Up to this width, a gate is simulated together with its inverse, in a few milliseconds."""

@@ -20,8 +20,7 @@ from mitiq_mixed._circuits.observables import (
     bounds_of,
     mixed_value,
 )
-from mitiq_mixed._circuits.readout import Bitstrings
-from mitiq_mixed._records import Basis
+from mitiq_mixed._circuits.readout import Basis, Bitstrings
 
 _BLOCK_ENTRIES = 2**16
 """Outcomes are evaluated in blocks of about this many numbers, which fit a processor's cache."""

@@ -32,11 +32,10 @@ from mitiq_mixed._circuits.observables import (
     is_pauli,
     pauli_sum,
 )
-from mitiq_mixed._circuits.readout import Bitstrings, Register, all_outcomes
+from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register, all_outcomes
 from mitiq_mixed._circuits.sdk import sdk_of
 from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._diagonal import Diagonal
-from mitiq_mixed._records import Basis
 
 Floats = NDArray[np.float64]
 

@@ -11,8 +11,8 @@ from mitiq_mixed._circuits.groups import Part
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.observables import Terms
 from mitiq_mixed._circuits.pricing import Translate
+from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._circuits.scaling import ScaledCircuits, check_foldable
-from mitiq_mixed._records import Basis
 
 BARE = 1.0
 """The scale that stands for no gates at all. Mirrors leave it free: they are at even scales."""

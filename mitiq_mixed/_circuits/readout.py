@@ -13,6 +13,9 @@ from mitiq_mixed import _checks
 from mitiq_mixed._circuits.sdk import Bits, sdk_of
 from mitiq_mixed._decoded_shots import DecodedShots
 
+Basis = tuple[tuple[int, str], ...]
+"""The Pauli, "X", "Y" or "Z", in which each of some qubits is measured, in the order of qubits."""
+
 
 @dataclass(frozen=True)
 class Counts:

@@ -14,8 +14,8 @@ from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.folding import Fold, Folding, is_native
 from mitiq_mixed._circuits.front_end import FrontEnd, Variants, front_end_of
 from mitiq_mixed._circuits.pricing import FoldPrices, Price, Translate, key_of
+from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._limits import MAX_FOLDED_GATES
-from mitiq_mixed._records import Basis
 
 _KEPT_FOLDS = 4
 """Jobs go out fold by fold, so a few are enough."""

@@ -6,7 +6,7 @@ knowing which SDK that is. What concerns one circuit is asked of its `FrontEnd`.
 
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set, Sized
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,10 @@ class Sdk(ABC):
     def with_qubits_of(self, circuit: Any, others: Sequence[Any]) -> Any:
         """Give a circuit that is too empty to have qubits those of some others."""
         return circuit
+
+    def count_points(self, params: Any) -> int:
+        """Return the number of a sweep's points if that can be told at once, and else 0."""
+        return len(params) if isinstance(params, Sized) and np.iterable(params) else 0
 
     def points(self, circuit: Any, params: Any) -> Iterator[dict[str, Any]]:
         """Check a sweep's points one by one, and yield the value of each parameter by its name."""

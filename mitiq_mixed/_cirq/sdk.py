@@ -1,6 +1,7 @@
 """Cirq's circuits, sweeps, observables and results, behind the interface of an SDK."""
 
 import cmath
+import math
 from collections.abc import Iterator, Mapping, Sequence, Set
 from numbers import Complex
 from typing import Any
@@ -39,6 +40,13 @@ class CirqSdk(Sdk):
             return circuit
         qubits = {qubit for each in others for qubit in each.all_qubits()}
         return CirqFrontEnd(circuit, idle=qubits).without_gates()
+
+    def count_points(self, params: Any) -> int:
+        if isinstance(params, dict):  # which Cirq expands into all combinations of its lists
+            return math.prod(len(v) for v in params.values() if isinstance(v, list | tuple | range))
+        if isinstance(params, list | tuple):
+            return sum(map(self.count_points, params))
+        return len(params) if isinstance(params, cirq.Sweep) else 0
 
     def points(self, circuit: Any, params: Any) -> Iterator[dict[str, Any]]:
         names = sorted(cirq.parameter_names(circuit))

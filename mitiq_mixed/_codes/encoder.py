@@ -11,11 +11,10 @@ import numpy as np
 from mitiq_mixed._circuits.additive import additive
 from mitiq_mixed._circuits.front_end import front_end_of
 from mitiq_mixed._circuits.gates import Gate
-from mitiq_mixed._circuits.readout import Bitstrings, Register, is_bits, read_bits
+from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register, is_bits, read_bits
 from mitiq_mixed._circuits.sdk import Sdk, sdk_of, sdk_of_circuit
 from mitiq_mixed._codes.iceberg import CX_SIZE, IcebergCode
 from mitiq_mixed._codes.native import NativeGates, native_gates
-from mitiq_mixed._records import Basis
 
 NEEDS_BITS = (
     "The code checks the bits of every shot, so let it run the measured circuit that it gets and "

@@ -12,8 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from mitiq_mixed._circuits.gates import QUARTER_TURN, Gate
-from mitiq_mixed._circuits.readout import Bitstrings, Register
-from mitiq_mixed._records import Basis
+from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register
 
 CX_SIZE = 4
 """The number of physical cx gates in a logical one."""

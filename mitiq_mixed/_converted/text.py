@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import replace
 from typing import Any
 
+from mitiq.typing import QasmStringType
 from qiskit import QuantumCircuit, QuantumRegister, qasm2, qasm3
 from qiskit.circuit.library import IGate
 
@@ -16,7 +17,9 @@ from mitiq_mixed._qiskit import gates as qiskit_gates
 from mitiq_mixed._qiskit.front_end import QiskitFrontEnd
 from mitiq_mixed._qiskit.loaded import is_on_physical_qubits, recognised
 
-_COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_COMMENT = re.compile(r"^\ufeff|//[^\n]*|/\*.*?\*/", re.DOTALL)
+"""Comments, and the mark with which some editors begin a file."""
+
 _DELAY = re.compile(r"opaque\s+delay\b[^;]*;\n?")
 """Qiskit's reader mistakes each gate that is defined after this line for the one before it."""
 
@@ -157,7 +160,7 @@ def _read_version3(code: str) -> Any:
 
 def _by_mitiq(text: str) -> ConvertedFrontEnd | None:
     try:
-        return ConvertedFrontEnd(text)
+        return ConvertedFrontEnd(QasmStringType(text))  # Mitiq's folding takes no plain string
     except ValueError:
         return None
 

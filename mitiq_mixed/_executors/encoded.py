@@ -5,8 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from mitiq_mixed._circuits.readout import Bitstrings, Register
-from mitiq_mixed._records import Basis
+from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register
 
 AnyMode = TypeVar("AnyMode")
 

@@ -1,7 +1,7 @@
 """Reading what a user asks to have measured: one value, or many circuits and observables."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence, Sized, ValuesView
+from collections.abc import Iterator, Sequence, Sized, ValuesView
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
@@ -65,8 +65,7 @@ def sweep_of(circuits: Any, observables: Any, params: Any) -> Experiment:
         raise ValueError("`params` goes with one circuit. Give that, or a list of bound circuits.")
     else:
         sdk = sdk_of_circuit(circuits)
-        if isinstance(params, Sized) and not isinstance(params, Mapping) and np.iterable(params):
-            _check_size(len(params) * width)
+        _check_size(sdk.count_points(params) * width)
         points = _listed("params", sdk.points(circuits, params), width)
         listed = [sdk.bound(circuits, point) for point in points]
         values = {name: [point[name] for point in points] for name in points[0]}

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from mitiq_mixed._arrays import Floats
+from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._executors.mode import ModeSpec
-from mitiq_mixed._records import Basis
 from mitiq_mixed._run.candidates import CandidatePoints
 
 Build = Callable[[str, float, int, Basis | None, int], Any]
@@ -41,7 +41,7 @@ class ShotTimes:
         self, candidates: CandidatePoints, bases: Sequence[Basis] | None, build: Build
     ) -> None:
         self._candidates, self._build = candidates, build
-        self._bases: Sequence[Basis | None] = [None] if not bases else bases
+        self._bases: Sequence[Basis | None] = list(bases or ()) or [None]
         self._timers = {
             name: timer for name in candidates.modes if (timer := _timer(candidates, name))
         }

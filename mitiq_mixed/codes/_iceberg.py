@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import FunctionOfSum
-from mitiq_mixed._circuits.readout import Bitstrings, Counts, Register
+from mitiq_mixed._circuits.readout import Basis, Bitstrings, Counts, Register
 from mitiq_mixed._codes.encoder import NEEDS_BITS, ResultReader, unitary_part
 from mitiq_mixed._codes.fitted import UNDETECTED, FittedCode, refused
 from mitiq_mixed._codes.iceberg import decode
@@ -16,7 +16,6 @@ from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._limits import MAX_SYNDROME_ROUNDS
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._multi_executor import DualExecutor
-from mitiq_mixed._records import Basis
 from mitiq_mixed._run.direct import sample
 from mitiq_mixed._sdks import front_end_of
 

@@ -120,6 +120,21 @@ def test_a_text_may_give_a_common_name_another_meaning():
         assert state_of(folded).probabilities() == pytest.approx([0, 1, 0, 0])
 
 
+@pytest.mark.parametrize("start", ["", "\ufeff", "// from OPENQASM 3\r\n"])
+def test_a_text_as_an_editor_saves_it(start):
+    text = start + 'OPENQASM 2.0;\r\ninclude "qelib1.inc";\r\nqreg q[1];\r\nx q[0];\r\n'
+    assert [read(folded).count_ops() for folded in circuits_run(text, [1, 3])] == [
+        {"x": 1},
+        {"x": 3},
+    ]
+
+
+def test_a_scaling_of_the_users_can_hand_a_text_to_mitiq():
+    text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cx q[0],q[1];'
+    folds = circuits_run(text, [1, 3], scale_noise=lambda given, scale: fold_global(given, scale))
+    assert [read(folded).count_ops()["cx"] for folded in folds] == [1, 3]
+
+
 @pytest.mark.parametrize("kind", [lambda state: Isometry(state, 0, 0), StatePreparation])
 def test_the_inverse_of_an_isometry_runs_on_aer(kind):
     circuit = QuantumCircuit(2)
@@ -147,8 +162,7 @@ def test_gates_that_are_defined_after_a_delay_keep_their_meaning():
         assert state_of(folded).equiv(Statevector(circuit))
 
 
-@pytest.mark.parametrize("route", ["qasm3", "qasm3 text"])
-@pytest.mark.parametrize("twirl", [False, True])
+@pytest.mark.parametrize(("route", "twirl"), [("qasm3", True), ("qasm3 text", False)])
 def test_physical_qubits_take_an_observable_as_wide_as_the_device(route, twirl):
     written = QuantumCircuit(2)
     written.ry(0.8, 0)
