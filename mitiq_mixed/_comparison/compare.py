@@ -16,7 +16,7 @@ from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._comparison.contenders import Contender, standard, users
 from mitiq_mixed._comparison.table import Comparison, Row, Trial
 from mitiq_mixed._executors.encoded import EncodedExecutor
-from mitiq_mixed._factories.base import BaseFactory
+from mitiq_mixed._factories.base import BaseFactory, ExecutorOption
 from mitiq_mixed._model.points import ModeTable
 from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._run.candidates import CandidatePoints
@@ -27,7 +27,7 @@ from mitiq_mixed._run.tasks import ScaleNoise
 
 def compare(
     circuit: Any,
-    executor: MultiExecutor,
+    executor: ExecutorOption,
     observable: Any = None,
     *,
     budget: float | Iterable[float],
@@ -45,7 +45,7 @@ def compare(
 
     Args:
         circuit: The circuit.
-        executor: The device, with any number of modes.
+        executor: The device, with any number of modes; or one `Mode`, or a plain executor.
         observable: What to measure, if the executor does not know.
         budget: The device time of each run, or a list of such budgets.
         true_value: The noiseless value, if you know it. It adds bias and RMSE.
@@ -137,12 +137,12 @@ class _Task:
 
     def trial(self, contender: Contender, budget: float) -> Trial:
         """Run a contender once. A failed fit is a result; a failed executor is not."""
-        factory = contender.factory(budget)
+        factory = contender.factory(budget).reset()  # so that no run learns from another
         factory._progress = False
         # `catch_warnings` is not safe in threads, but `compare` restores the filters in the end.
         with warnings.catch_warnings(action="ignore"):
             factory.run(self.circuit, self.executor, self.observable, self.scale_noise)
-            runtime = min(sum(point.runtime for point in factory.points), budget)
+            runtime = factory._last.finished().state.spent
             try:
                 return Trial(runtime, contender.extrapolate(factory))
             except Exception as error:

@@ -22,7 +22,7 @@ class Job:
     Attributes:
         id: The name under which to hand in its outcome. It holds in every process.
         mode: The name of its mode.
-        scale: The fold scale.
+        scale: The fold scale, or 0 for a probe of the readout, which all circuits share.
         shots: How many shots to take; None if that is up to you, or the result is exact.
         circuit: The folded circuit, with the measurement that the observable needs.
         circuit_index: In a sweep, which of the user's circuits it is from.
@@ -62,7 +62,8 @@ class ManualRun:
         for job in self._hand_out():
             circuit = self._run.circuits[job.circuit].build(job)[0]
             mode = self._run.mode_of(job)
-            jobs.append(Job(job.id, mode, job.order.scale, job.shots, circuit, job.circuit))
+            index = job.circuit if job.order.scale else 0
+            jobs.append(Job(job.id, mode, job.order.scale, job.shots, circuit, index))
         return jobs
 
     def record(self, job_id: str, outcome: object) -> bool:

@@ -277,29 +277,30 @@ class AdaptivePlanner(RoundPlanner):
         """Plan to reach the target, or else the largest round that is allowed, if it pays."""
         if (designer := self._target_designer) is None:
             return None
-        step, needed = self._largest_round, self.time_to_target
-        is_near = needed <= step[designer.circuit]
+        step = self._largest_round
+        largest = designer.best(step)
+        needed = self._time_with(designer, largest, 1.0)
         margin = _TARGET_MARGIN if self._values.count == 1 else _TARGET_MARGIN_OF_MANY
-        times = self._longest(np.where(is_near, needed, 0.0))
+        times = self._longest(needed)
         times = np.minimum(times + margin * (self._spent + times) * (times > 0), step)
-        is_far = self._longest(self._pays(designer, ~is_near).astype(float)) > 0
+        is_far = self._longest(self._pays(designer, largest, np.isinf(needed)).astype(float)) > 0
         times = np.where(is_far, step, times)
         if times.sum() > self.time_left:
             return self._for_budget(designer)
-        design = designer.best(times)
+        design = designer.refined(largest, times)
         if not design.any():
             return None
         time = min(float(designer.time(design).sum()), self.time_left)
         return Remainder(designer.flat(design), time, is_one_round=bool(is_far.any()))
 
-    def _pays(self, designer: Designer, values: Bools) -> Bools:
+    def _pays(self, designer: Designer, design: Floats, values: Bools) -> Bools:
         """Return for which of `values` a further round is worth its time."""
         if not values.any():
             return values
         values = values & (self._spent < self._reach)[designer.circuit]
-        after = designer.mse(designer.best(self._largest_round)) + designer.negligible
+        after = designer.mse(design) + designer.negligible
         left = after / self._mse_now
-        is_in_sight = self.time_to_target <= _MAX_GROWTH**3 * self._time_unit[designer.circuit]
+        is_in_sight = designer.mse(design, 21.0) * designer.weight <= self._mse_now
         pays: Bools = values & ((left < 1 - _MIN_ROUND_GAIN) | is_in_sight)
         # A design cannot foresee that its data will rule hypotheses out. The last round shows that.
         is_early = (_MAX_GROWTH * self._spent < self._floor)[designer.circuit]
@@ -309,13 +310,13 @@ class AdaptivePlanner(RoundPlanner):
             pays[index] = gain > 0 and (is_in_sight or (is_early[index] and gain > _MIN_ROUND_GAIN))
         return pays
 
-    def _time_with(self, designer: Designer, design: Floats) -> Floats:
-        """Return the time in which each value meets the target, with shots in these proportions."""
+    def _time_with(self, designer: Designer, design: Floats, most: float = 1e8) -> Floats:
+        """Return the time in which each value meets its target, with up to `most` of a design."""
         # Designs are bolder than the stated error, so they must gain the same factor as it.
         goal = self._mse_now / designer.weight
-        low, high = np.full_like(goal, 1e-4), np.full_like(goal, 1e8)
+        low, high = np.full_like(goal, 1e-3), np.full_like(goal, most)
         is_in_reach = designer.mse(design, high) <= goal
-        while is_in_reach.any() and high[0] > 1.02 * low[0]:
+        while is_in_reach.any() and high[0] > 1.03 * low[0]:
             middle = np.sqrt(low * high)
             suffices = designer.mse(design, middle) <= goal
             low, high = np.where(suffices, low, middle), np.where(suffices, middle, high)
@@ -346,7 +347,7 @@ class AdaptivePlanner(RoundPlanner):
 
     @cached_property
     def _mse_now(self) -> Floats:
-        return cast(Designer, self._target_designer).mse(0 * self._far_design)
+        return cast(Designer, self._target_designer).mse(np.zeros(self.state.site_table().shape))
 
     @cached_property
     def _spent(self) -> Floats:

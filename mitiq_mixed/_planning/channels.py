@@ -8,15 +8,18 @@ Every quantity here is a row: a sum of independent standard normal variables wit
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mitiq_mixed._arrays import Floats, Ints
-from mitiq_mixed._model.points import Data, Sites, with_weighted
+from mitiq_mixed._model.points import Data, Sites, WeightedPoints, with_weighted
 from mitiq_mixed._model.sweep.relation import Relation
 from mitiq_mixed._planning.state import CircuitState, ProbeState
+
+_DEEPEST_WEIGHTED = 3.5
+"""Weights are foreseen up to this scale. Deeper folds are valued as plain until they have run."""
 
 _RESOLUTION = 1e-5
 """The least variance to believe of a combination of correlated points, as a share of the most."""
@@ -76,6 +79,37 @@ class Channels:
         measured, *columns = map(np.array, zip(*channels, strict=True))
         rows = np.vstack([rows[0], measured])
         return cls(rows @ rows.T, *columns)
+
+
+def with_expected_weights(sites: Sites, data: Data) -> Data:
+    """Add the weighted points, without values, that other logical sites are expected to give.
+
+    Those are the shallow folds of a mode whose decoder has rated shots, or that has not run yet.
+    Weightings are chosen by the shots that they are worth, so their covariance is that of a known
+    site. What they remove goes with the spread of the expected errors: the root of the noise.
+    """
+    if (weighted := data.weighted) is None:
+        return data
+    size, known = len(data.asked), np.unique(weighted.site)
+    has_run = np.isin(sites.mode, sites.mode[data.asked > 0])
+    is_rated = np.isin(sites.mode, sites.mode[known]) | (sites.logical & ~has_run)
+    wanted = np.setdiff1d(np.flatnonzero(is_rated & (sites.scale <= _DEEPEST_WEIGHTED)), known)
+    for site in wanted:
+        like = known[np.abs(np.log(sites.noise[known] / sites.noise[site])).argmin()]
+        own, ratio = np.flatnonzero(weighted.site == like), sites.noise[site] / sites.noise[like]
+        source, count = np.r_[like, size + own], len(weighted.covariance)
+        block = weighted.covariance[np.ix_(source, source)]
+        variance = data.variance[site] if data.measured[site] else block[0, 0]
+        covariance = np.pad(weighted.covariance, (0, len(own)))
+        places = np.r_[site, count : count + len(own)]
+        covariance[np.ix_(places, places)] = block * variance / block[0, 0]
+        weighted = WeightedPoints(
+            site=np.r_[weighted.site, np.full(len(own), site)],
+            removed=np.r_[weighted.removed, weighted.removed[own] * min(ratio, ratio**0.5)],
+            mean=np.r_[weighted.mean, np.full(len(own), np.nan)],
+            covariance=covariance,
+        )
+    return replace(data, weighted=weighted)
 
 
 def _of_sites(points: Floats, data: Data, variance: Floats) -> Iterator[_Channel]:

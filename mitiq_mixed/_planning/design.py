@@ -19,7 +19,10 @@ from mitiq_mixed._planning.state import SweepState
 _SITE_GAIN, _FOLD_GAIN = 1e-3, 1e-4
 """A site must take this share off the squared error, and this much more for each fold."""
 
-_FIRST_STEPS, _STEPS_PER_DROP = 30, 4
+_STRIDE = 1.8
+"""The first steps go this many times as far. From 2 on they would swing to and fro."""
+
+_FIRST_STEPS, _STEPS_PER_DROP = 6, 2
 """Steps before any site is dropped, and between one drop and the next."""
 
 _UNUSED_SHARE = 1e-3
@@ -85,6 +88,7 @@ class Designer:
         self._is_new = np.array([not circuit.asked.any() for circuit in state.circuits])
         self._minimum = self._table(costs.minimum)
         self._price = self._table(allocator.bulk_cost, 1.0) * self._share
+        self._root_price = np.sqrt(self._price)
         self._minimum_cost = self._table(allocator.minimum_cost) * self._share
         self._fixed = self._minimum_cost - self._minimum * self._price * ~self._exact
         scale = np.concatenate([circuit.sites.scale for circuit in state.circuits])
@@ -112,32 +116,39 @@ class Designer:
         """Return the design for a `time` in all, or for a time for each circuit."""
         times = np.reshape(time, (-1, 1))
         used = self._allowed & (self._minimum_cost <= times) & (times > 0)
-        design = self._normalised(used / np.sqrt(self._price), times)
+        design = self._normalised(used / self._root_price, times)
         for _ in range(_FIRST_STEPS):
-            design = self._step(design, times)[0]
+            # A step goes only part of the way, so it is made longer.
+            importance = self._importance(design)[0] / self._root_price
+            importance = importance**_STRIDE / np.maximum(design, _TINY) ** (_STRIDE - 1)
+            design = self._normalised(importance * self._root_price * used, times)
         cost = design * self._price * ~self._exact
         design *= self._exact | (cost >= _UNUSED_SHARE * cost.sum(axis=1, keepdims=True))
+        return self.refined(design, time, most_sites)
 
+    def refined(self, design: Floats, time: Floats | float, most_sites: float = math.inf) -> Floats:
+        """Return the design for `time` at those of a design's sites that earn their keep."""
+        times = np.reshape(time, (-1, 1))
+        design = design * (self._minimum_cost <= times) * (times > 0)
         while True:
             overhead = self._total(self._fixed * (design > 0), times)
+            net = np.maximum(times - overhead, _UNUSED_SHARE * times)
             for _ in range(_STEPS_PER_DROP):
-                design, loss, mse, rate = self._step(
-                    np.maximum(design, self._minimum * (design > 0)),
-                    np.maximum(times - overhead, _UNUSED_SHARE * times),
+                importance, mse, loss = self._importance(
+                    np.maximum(design, self._minimum * (design > 0))
                 )
-            dropped = self._worst(design, loss, mse, rate, times, most_sites)
-            if not dropped.any():
+                design = self._normalised(importance, net)
+            price = self._rate(design, importance, times) * self._times(design)
+            totals = np.bincount(self.circuit, self.weight * (mse + self.negligible), len(design))
+            worth = self._by_site(loss) / (price + self._hurdle * totals[:, None] + _TINY**3)
+            if not (dropped := self._worst(design > 0, worth, times, most_sites)).any():
                 return design
             design *= ~dropped
 
-    def _worst(
-        self, design: Floats, loss: Floats, mse: Floats, rate: Floats, times: Floats, most: float
-    ) -> Bools:
+    def _worst(self, used: Bools, worth: Floats, times: Floats, most: float) -> Bools:
         """Return each circuit's least useful site, if it does not pay or cannot be paid for."""
-        used = design > 0
         needed = (np.sum(used & ~self._is_probe, axis=1) == 1) & self._is_new
-        price = rate * self._times(design) + self._hurdle * mse[:, None]
-        worth = np.where(used & ~needed[:, None], loss / np.maximum(price, 1e-300), np.inf)
+        worth = np.where(used & ~needed[:, None], worth, np.inf)
         least, rows = worth.min(axis=1), np.arange(len(worth))
         worst = np.zeros_like(used)
         worst[rows, worth.argmin(axis=1)] = np.isfinite(least)
@@ -153,34 +164,30 @@ class Designer:
         pays &= used.sum(axis=1) <= most
         return np.asarray(worst & (~pays | (saved_before < excess))[:, None])
 
-    def _step(self, design: Floats, times: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Return a better design, and what was learned of this one.
-
-        That is the loss without each site, each circuit's squared error, and the fall of the
-        error for a unit of time.
-        """
+    def _importance(self, design: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return √(Σβ²σ²) at a design's sites, each value's squared error, and channels' losses."""
         mse, squares, loss = self._estimate(design.take(self._cell))
-        squares, loss = self._by_site(squares), self._by_site(loss)
-        totals = np.bincount(self.circuit, self.weight * (mse + self.negligible), len(design))
-        better = self._normalised(np.sqrt(squares + 1e-300) * (design > 0), times)
-        free = (better > 0) & ~self._exact
-        if np.sum(better * self._capped) >= self._shots_left * (1 - 1e-9):
+        return np.sqrt(self._by_site(squares) + _TINY**3) * (design > 0), mse, loss
+
+    def _rate(self, design: Floats, importance: Floats, times: Floats) -> Floats:
+        """Return by how much a further unit of each of `times` would lower the squared error."""
+        free = (design > 0) & ~self._exact
+        if np.sum(design * self._capped) >= self._shots_left * (1 - 1e-9):
             free &= self._capped == 0
-        gain = self._total(free * squares / np.where(free, better, 1.0), times)
-        spent = self._total(free * better * self._price, times)
-        return better, loss, totals.astype(float), gain / np.where(spent > 0, spent, 1.0)
+        gain = self._total(free * importance**2 / np.where(free, design, 1.0), times)
+        spent = self._total(free * design * self._price, times)
+        return np.asarray(gain / np.where(spent > 0, spent, 1.0))
 
     def _normalised(self, importance: Floats, times: Floats) -> Floats:
         """Return the shots that use up `times` best, within the cap on logical shots."""
 
         def spend(sites: Bools, times: Floats) -> Floats:
-            share = importance * sites * np.sqrt(self._price)
-            total = self._total(share, times)
-            return np.asarray(share / np.where(total > 0, total, 1.0) * times / self._price)
+            share = importance * sites * self._root_price
+            return np.asarray(share / (self._total(share, times) + _TINY**3) * times / self._price)
 
         design = spend(~self._exact, times)
-        if (counted := np.sum(design * self._capped)) > self._shots_left:
-            design *= (self._capped > 0) * self._shots_left / counted
+        if self._shots_left < math.inf and np.sum(design * self._capped) > self._shots_left:
+            design *= (self._capped > 0) * self._shots_left / np.sum(design * self._capped)
             rest = np.maximum(times - self._total(design * self._price, times), 0.0)
             design += spend(~self._exact & (self._capped == 0), rest)
         return design + self._exact * (importance > 0)
@@ -193,14 +200,14 @@ class Designer:
         total = self._before + shots
         precision = total / (self._variance + self._lasting * total)
         used = np.flatnonzero(precision.any(axis=0))
-        root = np.sqrt(precision[:, used])
-        matrix = self._between[:, used[:, None], used] * root[:, :, None] * root[:, None]
-        inverse = np.linalg.inv(matrix + np.eye(len(used)))
-        link = self._with_truth[:, used] * root
-        whitened, diagonal = np.zeros_like(total), np.ones_like(total)
-        whitened[:, used] = (inverse @ link[:, :, None])[:, :, 0]
-        diagonal[:, used] = np.einsum("rii->ri", inverse)
-        mse = self._prior - np.sum(whitened[:, used] * link, axis=1)
+        root = np.sqrt(precision.take(used, axis=1))
+        matrix = self._between.take(used, axis=1).take(used, axis=2)
+        inverse = np.linalg.inv(matrix * root[:, :, None] * root[:, None] + np.eye(len(used)))
+        link = self._with_truth.take(used, axis=1) * root
+        solved = (inverse @ link[:, :, None])[:, :, 0]
+        mse = self._prior - (solved * link).sum(axis=1)
+        whitened, diagonal = np.zeros((2, *total.shape))
+        whitened[:, used], diagonal[:, used] = solved, inverse.diagonal(axis1=1, axis2=2)
 
         fresh = shots / np.maximum(total, _TINY)
         from_shots = precision * self._variance * fresh

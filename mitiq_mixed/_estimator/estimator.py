@@ -14,6 +14,7 @@ from mitiq.zne.scaling import fold_gates_at_random
 from qiskit.primitives import BaseEstimatorV2, BasePrimitiveJob, BaseSamplerV2, PrimitiveResult
 from qiskit.providers import BackendV2, JobStatus
 
+from mitiq_mixed._estimator.pubs import Pubs
 from mitiq_mixed._factories.adaptive import MixedFactory
 from mitiq_mixed._factories.loops import Experience
 from mitiq_mixed._factories.report import counted_warnings, results_of
@@ -21,7 +22,6 @@ from mitiq_mixed._mode import Mode
 from mitiq_mixed._multi_executor import as_device
 from mitiq_mixed._planning.adaptive import MISSED_TARGET, AdaptiveStrategy
 from mitiq_mixed._planning.state import Lesson
-from mitiq_mixed._qiskit.pubs import Pubs
 from mitiq_mixed._result import MixedResult, NoFit
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.experiment import Experiment

@@ -1,0 +1,1 @@
+"""`MixedEstimator`: sweeps behind the interface of a Qiskit Estimator."""
