@@ -5,17 +5,20 @@ import queue
 import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import cirq
 import duet
 
-from mitiq_mixed._circuits.gates import fault_probability
+from mitiq_mixed._circuits.compiling import Chip
+from mitiq_mixed._circuits.gates import Gate, fault_probability
 from mitiq_mixed._cirq import simulators
-from mitiq_mixed._cirq.front_end import check_bound, is_measurement
+from mitiq_mixed._cirq.front_end import check_bound, is_measurement, qubit_labels
 from mitiq_mixed._cirq.results import MeasurementKeys
 from mitiq_mixed._executors.backend import (
     Backend,
+    LaidOut,
     LocalSubmission,
     Replies,
     Specification,
@@ -80,6 +83,65 @@ class CirqBackend(Backend):
         if dropped := circuit.all_qubits() - noisy.all_qubits():
             noisy.insert(0, cirq.Moment(cirq.I.on_each(dropped)))
         return noisy
+
+
+class CirqProvider(CirqBackend):
+    """A provider's device. We compile a circuit for it, if that is left to us."""
+
+    has_queue = True
+
+    def needs_layout(self, circuit: Any) -> bool:
+        if not isinstance(circuit, cirq.AbstractCircuit) or circuit.has_measurements():
+            return False
+        return self._chip is not None and not self._suits(circuit)
+
+    def choose_qubits(self, circuit: Any) -> Sequence[int]:
+        assert self._chip is not None
+        return self._chip.place(_unitaries(circuit), list(qubit_labels(circuit).values()))
+
+    def lay_out(self, circuit: Any, qubits: Sequence[int]) -> LaidOut:
+        assert self._chip is not None
+        start = dict(zip(qubit_labels(circuit).values(), qubits, strict=True))
+        gates, ends = self._chip.compile(_unitaries(circuit), start)
+        native = cirq.Circuit(self._made(gate).on(*map(self._qubit, gate.qubits)) for gate in gates)
+        labels = qubit_labels(native)
+        return LaidOut(native, {label: labels[self._qubit(end)] for label, end in ends.items()})
+
+    @cached_property
+    @abstractmethod
+    def _chip(self) -> Chip | None:
+        """The device as the compiler sees it, or None if it takes any circuit as it is."""
+
+    @abstractmethod
+    def _suits(self, circuit: Any) -> bool:
+        """Whether a circuit is in the device's own gates, on qubits that work."""
+
+    @abstractmethod
+    def _qubit(self, number: int) -> Any:
+        """Return the qubit that the chip knows by a number."""
+
+    @abstractmethod
+    def _made(self, gate: Gate) -> Any:
+        """Return one of the chip's gates as the provider's."""
+
+
+def _unitaries(circuit: Any) -> list[Gate]:
+    """Return a circuit's gates as matrices on its labels, with the wide ones split by Cirq."""
+    labels, found = qubit_labels(circuit), []
+
+    def is_narrow(op: Any) -> bool:
+        return len(op.qubits) <= 2 and op.gate is not None
+
+    for op in cirq.decompose(circuit, keep=is_narrow, on_stuck_raise=None):
+        if not cirq.has_unitary(op):
+            raise ValueError(
+                f"`circuit` has {op}, which cannot be compiled. Write it in the device's own gates."
+            )
+        if op.qubits:
+            found.append(
+                Gate("unitary", tuple(map(labels.__getitem__, op.qubits)), cirq.unitary(op))
+            )
+    return found
 
 
 class CirqSampler(CirqBackend):

@@ -2,7 +2,6 @@
 
 import math
 import zlib
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -16,12 +15,12 @@ from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import comes_from, is_method_of
 from mitiq_mixed._circuits.warn import warn
-from mitiq_mixed._cirq.backends import CirqBackend, CirqSampler
-from mitiq_mixed._cirq.front_end import is_measurement, qubit_labels
+from mitiq_mixed._cirq.backends import CirqBackend, CirqProvider, CirqSampler
+from mitiq_mixed._cirq.front_end import is_measurement
 from mitiq_mixed._cirq.gates import made, package_of
 from mitiq_mixed._cirq.results import MeasurementKeys
 from mitiq_mixed._cirq.simulators import identity_of, warn_if_seeded
-from mitiq_mixed._executors.backend import LaidOut, Specification, Stream, Submission, job_seed
+from mitiq_mixed._executors.backend import Specification, Stream, Submission, job_seed
 from mitiq_mixed._executors.provider_job import ProviderJob, ionq_specification, is_not_found
 
 _GOOGLE, _IONQ = "cirq_google", "cirq_ionq"
@@ -58,66 +57,7 @@ def backend_for(sampler: Any) -> CirqBackend:
     return CirqSampler(sampler)
 
 
-class _Provider(CirqBackend):
-    """A provider's device. We compile a circuit for it, if that is left to us."""
-
-    has_queue = True
-
-    def needs_layout(self, circuit: Any) -> bool:
-        if not isinstance(circuit, cirq.AbstractCircuit) or circuit.has_measurements():
-            return False
-        return self._chip is not None and not self._suits(circuit)
-
-    def choose_qubits(self, circuit: Any) -> Sequence[int]:
-        assert self._chip is not None
-        return self._chip.place(_unitaries(circuit), list(qubit_labels(circuit).values()))
-
-    def lay_out(self, circuit: Any, qubits: Sequence[int]) -> LaidOut:
-        assert self._chip is not None
-        start = dict(zip(qubit_labels(circuit).values(), qubits, strict=True))
-        gates, ends = self._chip.compile(_unitaries(circuit), start)
-        native = cirq.Circuit(self._made(gate).on(*map(self._qubit, gate.qubits)) for gate in gates)
-        labels = qubit_labels(native)
-        return LaidOut(native, {label: labels[self._qubit(end)] for label, end in ends.items()})
-
-    @cached_property
-    @abstractmethod
-    def _chip(self) -> Chip | None:
-        """The device as the compiler sees it, or None if it takes any circuit as it is."""
-
-    @abstractmethod
-    def _suits(self, circuit: Any) -> bool:
-        """Whether a circuit is in the device's own gates, on qubits that work."""
-
-    @abstractmethod
-    def _qubit(self, number: int) -> Any:
-        """Return the qubit that the chip knows by a number."""
-
-    @abstractmethod
-    def _made(self, gate: Gate) -> Any:
-        """Return one of the chip's gates as the provider's."""
-
-
-def _unitaries(circuit: Any) -> list[Gate]:
-    """Return a circuit's gates as matrices on its labels, with the wide ones split by Cirq."""
-    labels, found = qubit_labels(circuit), []
-
-    def is_narrow(op: Any) -> bool:
-        return len(op.qubits) <= 2 and op.gate is not None
-
-    for op in cirq.decompose(circuit, keep=is_narrow, on_stuck_raise=None):
-        if not cirq.has_unitary(op):
-            raise ValueError(
-                f"`circuit` has {op}, which cannot be compiled. Write it in the device's own gates."
-            )
-        if op.qubits:
-            found.append(
-                Gate("unitary", tuple(map(labels.__getitem__, op.qubits)), cirq.unitary(op))
-            )
-    return found
-
-
-class GoogleProcessor(_Provider):
+class GoogleProcessor(CirqProvider):
     """A real or virtual processor. Our name for a job is its id, and that of its program."""
 
     def __init__(self, sampler: Any) -> None:
@@ -341,7 +281,7 @@ class _EngineJob(ProviderJob):
             return is_not_found(status_error)
 
 
-class CirqIonQ(_Provider):
+class CirqIonQ(CirqProvider):
     """An IonQ device or cloud simulator. A job carries our name for it."""
 
     measures_mid_circuit = False

@@ -27,7 +27,7 @@ from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS
 from mitiq_mixed._qiskit import simulators
 from mitiq_mixed._qiskit.layout import Layouts
 from mitiq_mixed._qiskit.results import Clbits
-from mitiq_mixed._qiskit.translation import Translator
+from mitiq_mixed._qiskit.translation import ENCODED, Translator
 
 _FAILED = ("ERROR", "CANCELLED")
 
@@ -105,10 +105,10 @@ class QiskitBackend(Backend):
         return {qubit: error for qubit, error in errors.items() if error}
 
     def translate(self, circuit: Any) -> Any:
-        return self.translator.translate(circuit)
+        return self.translator.translate(self._placed(circuit))
 
     def check(self, circuit: Any) -> None:
-        self._check_native(self.translator.checked(circuit))
+        self._check_native(self.translator.checked(self._placed(circuit)))
 
     def pack(self, shots: Sequence[int]) -> list[list[int]]:
         if self.seed is not None and not simulators.varies_seed(self._backend, self._sampler):
@@ -158,6 +158,13 @@ class QiskitBackend(Backend):
     def _layouts(self) -> Layouts:
         return Layouts(self.name, self.translator)
 
+    def _placed(self, circuit: Any) -> Any:
+        """Keep the built-in code's circuits off what is dead, as the user cannot."""
+        is_ours = self.lays_out and ENCODED in getattr(circuit, "metadata", ())
+        return (
+            self._layouts.around_the_dead(circuit) if is_ours and self.translator.dead else circuit
+        )
+
     def _delay(self) -> float:
         """Return the seconds that the device waits between shots."""
         chosen = self._run_options().get("rep_delay")
@@ -168,7 +175,7 @@ class QiskitBackend(Backend):
     ) -> Submission:
         """Queue a job, and return it without waiting."""
         distinct = {id(circuit): circuit for circuit in circuits}
-        native = {key: self.translator.translate(circuit) for key, circuit in distinct.items()}
+        native = {key: self.translate(circuit) for key, circuit in distinct.items()}
         clbits = {key: Clbits.of(circuit) for key, circuit in distinct.items()}
         seed = None if self.seed is None else job_seed(self.seed, streams)
         job = self._run([native[id(c)] for c in circuits], list(map(int, shots)), seed, name)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import networkx as nx
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import PassManager, Target, generate_preset_pass_manager
 from qiskit.transpiler.passes import Optimize1qGatesDecomposition
@@ -49,6 +50,16 @@ class Layouts:
             native = self._transpiled(circuit, start, merge=False)  # or nothing is left to fold
         ends_at = native.layout.final_index_layout()
         return LaidOut(self._translator.within_bounds(native), dict(enumerate(ends_at)))
+
+    def around_the_dead(self, circuit: Any) -> Any:
+        """Return an encoded circuit on the first qubits that work together.
+
+        It is routed after folding, job by job, so its qubits must not follow the calibration.
+        """
+        graph = nx.Graph(sorted(self._working.build_coupling_map().get_edges()))
+        first = min(max(nx.connected_components(graph), key=len))
+        start = list(nx.bfs_tree(graph, first))[: circuit.num_qubits]
+        return self._translator.within_bounds(self._transpiled(circuit, start, merge=False))
 
     def _transpiled(self, circuit: Any, start: Sequence[int] | None, merge: bool) -> Any:
         """Transpile with Qiskit's search for qubits and routes, but drop no entangling gate."""

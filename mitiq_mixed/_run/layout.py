@@ -43,7 +43,14 @@ def laid_out(
         moved: dict[object, Any] = {}  # so that equal observables stay one object
         for index, front_end in front_ends.items():
             with experiment.naming(index):
-                circuits[index], labels = backend.lay_out(front_end.copy(), qubits)
+                try:
+                    circuits[index], labels = backend.lay_out(front_end.copy(), qubits)
+                except ValueError as error:
+                    if checkpoint is not None:
+                        error.add_note(
+                            "A checkpoint keeps its qubits. For others, give a new path."
+                        )
+                    raise
                 keys = {(id(each), *labels.items()): each for each in observables[index]}
                 moved |= {
                     k: _moved(o, front_end, labels) for k, o in keys.items() if k not in moved

@@ -147,8 +147,10 @@ def test_a_simulators_noise_model_is_its_noise_and_part_of_its_name():
     assert simulator(0.06)._backend.identity() != mode._backend.identity()
 
 
-def test_an_emulator_takes_the_compiled_circuit():
-    mode = mode_of(aws_device(Cloud()).emulator())
-    shallow, deep = line(2000).run(BELL, mode, ZZ).points
-    assert 0.97 > shallow.value > 0.75
-    assert deep.noise == pytest.approx(3 * shallow.noise)
+def test_an_emulators_readout_error_is_measured_on_the_chosen_qubits_and_removed():
+    emulator = aws_device(Cloud()).emulator()
+    values = []
+    for correct_readout in (False, True):
+        mode = mode_of(emulator, correct_readout=correct_readout)
+        values.append(line(5000).run(BELL, mode, ZZ).points[0].value)
+    assert values[0] / values[1] == pytest.approx(0.94**2, abs=0.07)  # 5σ: it takes no seed

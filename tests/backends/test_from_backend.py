@@ -14,10 +14,10 @@ from qiskit.quantum_info import SparsePauliOp, Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
 from qiskit_ibm_runtime import SamplerV2
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeJakartaV2, FakeManilaV2
 from qiskit_runs import bell
 
-from mitiq_mixed import Diagonal, MixedFactory, MixedPolyFactory, Mode
+from mitiq_mixed import Diagonal, MixedFactory, MixedPolyFactory, Mode, codes
 from mitiq_mixed.backends import QiskitExecutor
 
 pytestmark = pytest.mark.filterwarnings("ignore::mitiq.zne.inference.ExtrapolationWarning")
@@ -174,6 +174,18 @@ def test_what_is_dead_is_avoided_or_else_named(dead):
     if dead[0] != "measure":
         with pytest.raises(ValueError, match="working qubits"):
             line().run(triangle(1), Mode.from_backend(backend), SparsePauliOp("ZZZ"))
+
+
+@pytest.mark.filterwarnings("error:.*out of service")
+def test_the_built_in_code_keeps_off_a_dead_gate():
+    cloud = Cloud()
+    backend = ibm_backend(cloud, FakeJakartaV2())
+    backend.target["cx"][0, 1].error = backend.target["cx"][1, 0].error = 1.0
+    device = codes.iceberg(Mode.from_backend(backend, correct_readout=False), rounds=0)
+    factory = MixedPolyFactory([1], [1], order=1, shots=50)
+    points = factory.run(bell(), device, SparsePauliOp("ZZ")).points
+    assert [(point.shots, point.value) for point in points] == [(50, 1)] * 2
+    assert not any({0, 1} in pairs_of(circuit) for circuit in sent(cloud))
 
 
 def test_a_circuit_that_would_merge_to_nothing_keeps_its_gates():
