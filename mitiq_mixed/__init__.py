@@ -28,13 +28,19 @@ if _typing.TYPE_CHECKING:
     from mitiq_mixed import backends, codes, plots, theory
     from mitiq_mixed._calibration import calibrate
     from mitiq_mixed._comparison.compare import compare
+    from mitiq_mixed._device.surface_code import simulated_surface_code
 else:
     # A run needs none of these, so they are imported on first use.
 
     def __getattr__(name: str) -> object:
         if name in ("backends", "codes", "plots", "theory"):
             return _importlib.import_module(f".{name}", __name__)
-        if home := {"calibrate": "._calibration", "compare": "._comparison.compare"}.get(name):
+        homes = {
+            "calibrate": "._calibration",
+            "compare": "._comparison.compare",
+            "simulated_surface_code": "._device.surface_code",
+        }
+        if home := homes.get(name):
             return getattr(_importlib.import_module(home, __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
@@ -64,5 +70,6 @@ __all__ = [
     "compare",
     "plots",
     "simulated_device",
+    "simulated_surface_code",
     "theory",
 ]

@@ -8,6 +8,7 @@ from mitiq import MeasurementResult
 
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.additive import additive
+from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import sdk_of
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS, Backend, HoldsBackend, backend_of
 from mitiq_mixed._gate_noise import GateNoise
@@ -48,6 +49,11 @@ class BackendExecutor(HoldsBackend):
         Returns:
             A bitstring for each shot, in random order, with `qubit_indices` as in `Counts`.
         """
+        bits = self._single_shots(circuit, shots)
+        return MeasurementResult(bits.table.tolist(), bits.qubits if bits.shots else None)
+
+    def _single_shots(self, circuit: Any, shots: int) -> Bitstrings:
+        """Run one measured circuit, and return a row for each shot, in random order."""
         shots = _checks.whole("shots", shots)
         if shots > MAX_BITSTRING_SHOTS:
             raise ValueError(
@@ -57,8 +63,7 @@ class BackendExecutor(HoldsBackend):
         bits = direct.sample(self, circuit, shots)
         bits = bits.on(sorted(set(bits.qubits)))
         random = np.random.default_rng(self._backend.new_stream())
-        rows = random.permutation(bits.table.repeat(bits.repeats, axis=0))
-        return MeasurementResult(rows.tolist(), bits.qubits if bits.shots else None)
+        return bits.at(random.permutation(np.arange(len(bits.repeats)).repeat(bits.repeats)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_backend" not in state:

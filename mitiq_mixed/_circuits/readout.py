@@ -114,7 +114,14 @@ class Bitstrings:
         """Return at most so many of the shots, a row for each. It is always the same draw."""
         drawn = np.random.default_rng(0).choice(self.shots, min(shots, self.shots), replace=False)
         rows = np.searchsorted(self.repeats.cumsum(), drawn, side="right")
-        return Bitstrings(self.table[rows], np.ones(len(rows), np.int64), self.qubits)
+        return self.at(rows)
+
+    def at(self, rows: NDArray[Any]) -> "Bitstrings":
+        """Return one shot of each of these rows."""
+        errors = None if self.expected_errors is None else self.expected_errors[rows]
+        return Bitstrings(
+            self.table[rows], np.ones(len(rows), np.int64), self.qubits, errors, self.calibrated
+        )
 
     def merged(self) -> "Bitstrings":
         """Return it with one row for each outcome that was seen, in ascending order.
@@ -215,7 +222,9 @@ def read_bits(result: Any, measured: Sequence[int], register: Register) -> Bitst
     if columns != list(range(table.shape[1])):
         table = table.take(columns, axis=1)
     bits = Bitstrings(table, repeats, tuple(measured))
-    if isinstance(result, DecodedShots):
+    if isinstance(result, Bitstrings):
+        bits = replace(bits, expected_errors=result.expected_errors, calibrated=result.calibrated)
+    elif isinstance(result, DecodedShots):
         with suppress(ValueError):  # which is raised once the bits are logged
             errors = result._checked_errors().astype(np.float32)
             bits = replace(bits, expected_errors=errors, calibrated=bool(result.calibrated))

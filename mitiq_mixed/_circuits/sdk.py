@@ -7,7 +7,7 @@ knowing which SDK that is. What concerns one circuit is asked of its `FrontEnd`.
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set, Sized
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,23 @@ HasRate = Callable[[list[Any], tuple[Any, ...]], bool]
 
 RawTerms = Iterable[tuple[Iterable[tuple[Any, str]], Any]]
 """The (qubit, letter) pairs and the coefficient of each term of an observable."""
+
+
+class Operation(NamedTuple):
+    """One step of a circuit, as a simulator needs it. Equal steps may be one object.
+
+    Attributes:
+        role: "readout" is a change of basis that we added, and "twirl" a Pauli likewise, if the
+            SDK can tell them from the user's gates.
+        qubits: Its labels, that of the highest bit first.
+        kraus: Returns its Kraus operators, or raises an error that says why it has none.
+        source: The SDK's own object, for messages.
+    """
+
+    role: Literal["gate", "twirl", "readout", "measure"]
+    qubits: tuple[int, ...]
+    kraus: Callable[[], Sequence[NDArray[Any]]]
+    source: Any
 
 
 class Sdk(ABC):
@@ -97,6 +114,16 @@ class Sdk(ABC):
         raise TypeError(
             "`backend` must be a Qiskit back end or sampler, a Cirq sampler or a Braket device, "
             f"but is {device!r}. For a function of your own, use `Mode(function, ...)`."
+        )
+
+    # The simulated devices
+
+    def operations(self, circuit: Any) -> tuple[Sequence[int], Iterator[Operation]]:
+        """Return the labels of a circuit's qubits, and what acts on them, in order."""
+        kind = f"{type(circuit).__module__}.{type(circuit).__qualname__}"
+        raise TypeError(
+            f"The simulated devices run Cirq and Qiskit circuits, but `circuit` is a {kind}. "
+            "Convert it with `mitiq.interface.convert_to_mitiq`."
         )
 
     # Error rates

@@ -12,6 +12,7 @@ import numpy as np
 from mitiq_mixed._circuits.sdk import Bits, RawTerms, Sdk
 from mitiq_mixed._cirq import codes, gates
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
+from mitiq_mixed._cirq.operations import operations
 
 
 class CirqSdk(Sdk):
@@ -19,6 +20,7 @@ class CirqSdk(Sdk):
 
     front_end = staticmethod(CirqFrontEnd)
     place_of = staticmethod(gates.place_of)
+    operations = staticmethod(operations)
     gate_uses = staticmethod(gates.gate_uses)
     logical_gates = staticmethod(codes.logical_gates)
     gate_names = staticmethod(codes.gate_names)

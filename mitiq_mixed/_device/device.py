@@ -32,10 +32,11 @@ def simulated_device(
     readout_error: float = 0.0,
     seed: int | None = None,
 ) -> DualExecutor:
-    """Return a device that simulates Cirq circuits of up to 12 qubits, in both modes.
+    """Return a device that simulates Cirq or Qiskit circuits of up to 12 qubits, in both modes.
 
     After every gate, its qubits are replaced by the maximally mixed state with the mode's gate
-    error. Each mode's `noise` is the paper's λ = n·p, for a circuit of n gates.
+    error. Each mode's `noise` is the paper's λ = n·p, for a circuit of n gates. A twirl and a
+    change of basis are free of noise in Cirq, and count as gates in Qiskit.
 
     Args:
         gate_error: The physical gate error, p.
@@ -63,7 +64,7 @@ def simulated_device(
                 f"`{name}` and `gamma` times it are probabilities of at most {most}, but are "
                 f"{error:g} and {gamma * error:g}. Lower them."
             )
-    entropy = np.random.SeedSequence().entropy if seed is None else _seed(seed)
+    entropy = entropy_of(seed)
 
     def mode(name: str, factor: float, shot_time: float) -> Mode:
         simulator = Simulator(
@@ -79,7 +80,10 @@ def simulated_device(
     )
 
 
-def _seed(seed: object) -> int:
+def entropy_of(seed: object) -> Any:
+    """Return a user's `seed`, checked, or fresh entropy for None."""
+    if seed is None:
+        return np.random.SeedSequence().entropy
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
         raise TypeError(f"`seed` must be an integer or None, but is {seed!r}.")
     if seed < 0:
@@ -114,7 +118,7 @@ class Simulator(BackendExecutor):
         One pass in the Heisenberg picture gives them all, without shot noise.
 
         Args:
-            circuit: A Cirq circuit on n qubits, with no measurements.
+            circuit: A circuit on n qubits, with no measurements.
             observable: A Mitiq `Observable` or a `cirq.PauliSum`.
 
         Returns:
@@ -149,15 +153,19 @@ class PauliBackend(Backend):
         self._mode, self._seed = mode, seed
 
     @property
-    def max_shots(self) -> None:
+    def max_shots(self) -> int | None:
         return None
 
     def _description(self) -> str:
         errors = f"gate error {self.gate_error:.12g}, readout error {self.readout_error:.12g}"
         return f"simulated_device, {errors}"
 
+    def compiled(self, circuit: Any) -> Program:
+        """Return a circuit's program, or raise an error that says why it cannot be run."""
+        return compile_circuit(circuit)
+
     def check(self, circuit: Any) -> None:
-        compile_circuit(circuit)
+        self.compiled(circuit)
 
     def submit(
         self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
@@ -169,25 +177,23 @@ class PauliBackend(Backend):
     ) -> Replies:
         for place, circuit in enumerate(circuits):
             try:
-                bits = self._draw(compile_circuit(circuit), shots[place], streams[place])
+                if not (program := self.compiled(circuit)).measured:
+                    raise ValueError(
+                        "`circuit` measures nothing. Pass an observable, or measure its qubits."
+                    )
+                bits = self._draw(program, shots[place], streams[place])
             except Exception as error:
                 yield place, error
             else:
                 yield place, bits
 
     def _draw(self, program: Program, shots: int, stream: Stream) -> Bitstrings:
-        if not program.measured:
-            raise ValueError(
-                "`circuit` measures nothing. Pass an observable, or measure its qubits."
-            )
         state = pauli.evolve(self._state(program), program.readout, 0.0)
         probabilities = pauli.probabilities(state, program.measured, self.readout_error)
         seed = np.random.SeedSequence(self._seed, spawn_key=(int(self._mode != "logical"), *stream))
         drawn = np.random.default_rng(seed).multinomial(shots, probabilities)
         seen = np.flatnonzero(drawn)
-        table = seen[:, None] >> np.arange(len(program.measured))[::-1] & 1
-        qubits = tuple(program.labels[axis] for axis in program.measured)
-        return Bitstrings(table.astype(np.uint8), drawn[seen], qubits)
+        return program.bitstrings(seen, drawn[seen])
 
     def _state(self, program: Program) -> Floats:
         def evolved() -> Floats:

@@ -43,6 +43,16 @@ class Channel:
         content = bytes([self.width, noisy]) + self._kraus.tobytes()
         self.digest = hashlib.blake2b(content, digest_size=16).digest()
 
+    @property
+    def unitary(self) -> NDArray[np.complex128] | None:
+        """Its matrix, unless it has several Kraus operators."""
+        return self._kraus[0] if len(self._kraus) == 1 else None
+
+    @functools.cached_property
+    def is_clifford(self) -> bool:
+        """Whether it turns each Pauli string into a single one. A wide gate is taken not to."""
+        return self.width <= _MAX_MATRIX_QUBITS and np.allclose(self._matrix, self._matrix.round())
+
     def act(self, tensor: Floats, adjoint: bool) -> Floats:
         """Apply the channel, or its adjoint, to each column of a (4**width, m) array."""
         if self.width > _MAX_MATRIX_QUBITS:

@@ -1,19 +1,31 @@
 """Qiskit's circuits, parameters, observables and results, behind the interface of an SDK."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
 from qiskit.primitives import BitArray
-from qiskit.quantum_info import DensityMatrix, Pauli, PauliList, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import (
+    DensityMatrix,
+    Kraus,
+    Operator,
+    Pauli,
+    PauliList,
+    SparseObservable,
+    SparsePauliOp,
+)
 from qiskit.result import Counts
 from qiskit.transpiler import Target
 
-from mitiq_mixed._circuits.sdk import Bits, GateUse, HasRate, RawTerms, Sdk
+from mitiq_mixed._circuits.sdk import Bits, GateUse, HasRate, Operation, RawTerms, Sdk
 from mitiq_mixed._qiskit import codes, gates
-from mitiq_mixed._qiskit.front_end import QiskitFrontEnd
+from mitiq_mixed._qiskit.front_end import QiskitFrontEnd, check_bound
+from mitiq_mixed._qiskit.loaded import recognised
 from mitiq_mixed._qiskit.results import clbit_table
 
 
@@ -31,6 +43,12 @@ class QiskitSdk(Sdk):
         from mitiq_mixed._qiskit.providers import backend_for
 
         return backend_for(device)
+
+    def operations(self, circuit: Any) -> tuple[Sequence[int], Iterator[Operation]]:
+        check_bound(circuit)
+        return range(circuit.num_qubits), _operations(
+            recognised(circuit), range(circuit.num_qubits)
+        )
 
     def is_circuit(self, value: object) -> bool:
         return isinstance(value, QuantumCircuit)
@@ -85,3 +103,32 @@ class QiskitSdk(Sdk):
 
     def error_rates(self, source: object) -> Mapping[Any, float] | None:
         return gates.target_rates(source) if isinstance(source, Target) else None
+
+
+def _operations(circuit: Any, labels: Sequence[int]) -> Iterator[Operation]:
+    """Yield a circuit's steps. Qiskit has no tags, so a twirl and a change of basis are gates."""
+    label = dict(zip(circuit.qubits, labels, strict=True))
+    known: dict[object, Operation] = {}
+    for step in circuit.data:
+        qubits = tuple(label[qubit] for qubit in step.qubits)
+        if step.name == "measure":
+            yield Operation("measure", qubits, tuple, step.name)
+        elif step.is_standard_gate() and qubits:
+            if (key := (step.name, qubits, *step.params)) not in known:
+                known[key] = Operation("gate", qubits[::-1], partial(_kraus, step), step.name)
+            yield known[key]
+        elif step.is_control_flow() and (parts := gates.parts_of(step.operation)) is not None:
+            yield from _operations(parts, qubits)
+        elif qubits and gates.is_gate(step):
+            yield Operation("gate", qubits[::-1], partial(_kraus, step), step.name)
+
+
+def _kraus(step: Any) -> Any:
+    with suppress(QiskitError):
+        return [Operator(step.operation).data]
+    with suppress(QiskitError):
+        return Kraus(step.operation).data
+    raise ValueError(
+        f"A simulated device cannot run {step.name!r} in `circuit`: it has neither a unitary nor "
+        "Kraus operators. Replace it by gates that have, with no classical control."
+    )

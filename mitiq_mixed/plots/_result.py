@@ -28,6 +28,8 @@ def result(
 ) -> Axes:
     """Draw the points, the fit with its band, and the estimate at zero noise.
 
+    Points from shots that were weighted by their decoder's confidence are hollow.
+
     Args:
         result: `factory.result`, or one that was loaded.
         true_value: The noiseless value, to be drawn as a line.
@@ -90,6 +92,12 @@ def _draw(
                 label=mode,
                 zorder=3,
             )
+        of_mode = (p for p in result.points if p.mode == mode)
+        if weighted := [each for p in of_mode for each in p._weighted if each[0] <= reach]:
+            noise, value, error = np.transpose(weighted)
+            style = {"color": colors[mode], "markerfacecolor": "white", "elinewidth": 0.7}
+            label = f"{mode}, weighted"
+            ax.errorbar(noise, value, score * error, fmt=marker, markersize=4, label=label, **style)
 
     noise, fit, error = np.reshape(result._curve, (-1, 3)).T
     if reach < noise.max(initial=0):  # end just there, which may be well short of the next entry

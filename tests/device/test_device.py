@@ -170,9 +170,20 @@ def test_a_circuit_that_it_cannot_run_is_refused(operations, cause):
         device().physical.executor._backend.check(cirq.Circuit(operations))
 
 
-def test_a_qiskit_circuit_is_refused():
-    with pytest.raises(TypeError, match=r"QuantumCircuit.*QiskitExecutor"):
-        device().physical.executor._backend.check(qiskit.QuantumCircuit(1))
+def test_a_qiskit_circuit_gives_the_value_of_the_same_one_in_cirq():
+    circuit, (a, b) = qiskit.QuantumCircuit(2), cirq.LineQubit.range(2)
+    circuit.ry(0.7, 1)
+    circuit.cx(1, 0)
+    circuit.rx(0.4, 0)
+    same = cirq.Circuit(cirq.ry(0.7)(b), cirq.CNOT(b, a), cirq.rx(0.4)(a))
+    executor = device().physical.executor
+    expected = executor.exact_values(same, cirq.Z(a))
+    assert executor.exact_values(circuit, cirq.Z(a)) == pytest.approx(expected)
+
+
+def test_another_kind_of_circuit_is_refused():
+    with pytest.raises(TypeError, match="run Cirq and Qiskit circuits"):
+        device().physical.executor._backend.check("OPENQASM 2.0;")
 
 
 def test_measurements_are_needed_for_shots_and_refused_for_exact_values():
