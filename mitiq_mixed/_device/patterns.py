@@ -1,11 +1,12 @@
 """Shots of a circuit in which a few Pauli errors strike, with each pattern of them simulated once.
 
 If V is the circuit up to an error P, the error amounts to V†PV acting on the initial state. So the
-cost of a pattern is two products with a matrix for each of its errors, however many gates there
-are, and all the patterns with an error at one place share those products.
+cost of a pattern is a product with a matrix for each of its errors, however many gates there
+are, and all the patterns with an error at one place share that matrix.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from mitiq_mixed._device.pauli import Step
 from mitiq_mixed._device.program import Program
 
 MAX_QUBITS = 10
-"""An error costs two products with a matrix of 4**qubits entries."""
+"""An error costs a product or two with a matrix of 4**qubits entries."""
 
 _AMPLITUDES = 2**24
 """Patterns are simulated together up to so many amplitudes, which take 134 MB."""
@@ -57,8 +58,9 @@ def outcomes(
 
 def _distinct(shots: int, shot: Ints, place: Ints) -> tuple[Ints, Ints]:
     """Return a row of places for each pattern that occurs, filled with −1, and each shot's row."""
-    order = np.lexsort((place, shot))
-    shot, place = shot[order], place[order]
+    size = place.max(initial=0) + 1
+    errors, times = np.unique(shot * size + place, return_counts=True)
+    shot, place = np.divmod(errors[times % 2 == 1], size)  # two equal errors at one place cancel
     column = np.arange(len(shot)) - np.searchsorted(shot, shot)
     table = np.full((shots, column.max(initial=0) + 1), -1, dtype=np.int32)
     table[shot, column] = place
@@ -74,31 +76,24 @@ def _final_states(
     states = np.zeros((len(patterns), 2**width), dtype=np.complex64)
     states[:, 0] = 1
     so_far, basis = np.eye(2**width, dtype=complex), np.arange(2**width)
-    for layer, (rows, flips, phases) in zip(
-        layers, _by_layer(patterns, len(layers), width), strict=True
-    ):
-        so_far = _after(layer, so_far, width)
-        if len(rows):
+    rows, columns = np.nonzero(patterns >= 0)
+    order = np.argsort(patterns[rows, columns], kind="stable")
+    places, starts = np.unique(patterns[rows, columns][order], return_index=True)
+    done = 0
+    for place, struck in zip(places.tolist(), np.split(rows[order], starts[1:]), strict=False):
+        layer, is_z, qubit = np.unravel_index(place, (len(layers), 2, width))
+        if done <= layer:
+            so_far, done = _after(chain(*layers[done : layer + 1]), so_far, width), int(layer) + 1
             matrix = so_far.astype(np.complex64)
-            struck = np.take_along_axis(states[rows] @ matrix.T, basis ^ flips[:, None], axis=1)
-            struck *= 1 - 2 * (np.bitwise_count(basis & phases[:, None]) & 1).astype(np.int8)
-            states[rows] = struck @ matrix.conj()
-    return np.asarray(states @ _after(readout, so_far, width).T.astype(np.complex64))
+            undoing = matrix.conj()
+        bit = 1 << (width - 1 - qubit)
+        erring = np.where(basis[:, None] & bit, -matrix, matrix) if is_z else matrix[basis ^ bit]
+        states[struck] = np.linalg.multi_dot([states[struck], erring.T, undoing])
+    whole = _after(chain(*layers[done:], readout), so_far, width)
+    return np.asarray(states @ whole.T.astype(np.complex64))
 
 
-def _by_layer(patterns: Ints, layers: int, width: int) -> Iterator[tuple[Ints, Ints, Ints]]:
-    """Yield for each layer the patterns that it strikes, and the bits that get an X and a Z."""
-    row, column = np.nonzero(patterns >= 0)
-    layer, is_z, qubit = np.unravel_index(patterns[row, column], (max(layers, 1), 2, width))
-    keys, key = np.unique(layer * len(patterns) + row, return_inverse=True)
-    masks = np.zeros((2, len(keys)), dtype=np.int64)
-    np.bitwise_xor.at(masks, (is_z, key), 1 << (width - 1 - qubit))
-    ends = np.searchsorted(keys, np.arange(layers + 1) * len(patterns))
-    for part in map(slice, ends[:-1], ends[1:]):
-        yield keys[part] % len(patterns), masks[0, part], masks[1, part]
-
-
-def _after(steps: Sequence[Step], matrix: NDArray[Any], width: int) -> NDArray[Any]:
+def _after(steps: Iterable[Step], matrix: NDArray[Any], width: int) -> NDArray[Any]:
     """Return the matrix of a circuit with more unitary steps at its end."""
     tensor = matrix.reshape(*[2] * width, -1)
     for channel, axes in steps:

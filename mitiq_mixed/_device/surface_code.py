@@ -112,7 +112,7 @@ def simulated_surface_code(
 
 def _probability(name: str, value: float, most: float) -> float:
     if value > most:
-        raise ValueError(f"`{name}` must be at most {most}, but is {value:g}. For 1%, pass 0.01.")
+        raise ValueError(f"`{name}` must be at most {most}, but is {value:g}. It is no percentage.")
     return value
 
 

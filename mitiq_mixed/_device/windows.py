@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
@@ -90,9 +91,7 @@ def sample_windows(distance: int, error: float, most: int) -> Windows:
         str(model.flattened()).replace("L0", f"D{model.num_detectors}")
     )
     decoder = pymatching.Matching.from_detector_error_model(forced)
-    checks = decoder.to_check_matrix().astype(int)
-    part = connected_components(checks @ checks.T)[1]
-    bears_on_it = part[:-1] == part[-1]  # the other checks would only cost time
+    bears_on_it = _joined_to_last(decoder)[:-1]  # the other checks would only cost time
     sampler = memory.compile_detector_sampler(seed=0)
 
     gaps, failed = np.zeros((0, 2)), np.zeros((0, 2), dtype=bool)
@@ -114,6 +113,14 @@ def sample_windows(distance: int, error: float, most: int) -> Windows:
     )
     seen = passed + failures > 0
     return Windows(passed[seen], failures[seen], _calibrated(*others)[seen])
+
+
+def _joined_to_last(decoder: Any) -> Bools:
+    """Return which of a decoder's detectors some chain of errors joins to the last one."""
+    edges = np.array([(one, other) for one, other, _ in decoder.edges() if other is not None])
+    graph = coo_array((np.ones(len(edges)), tuple(edges.T)), shape=(decoder.num_detectors,) * 2)
+    part = connected_components(graph, directed=False)[1]
+    return np.asarray(part == part[-1])
 
 
 def _decoded(decoder: Any, syndromes: NDArray[np.bool_], flips: Bools) -> tuple[Floats, Bools]:
