@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from mitiq_mixed._arrays import Floats
+from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import NEEDS_OBSERVABLE, NEEDS_SHOTS, REFUSES_OBSERVABLE
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS, MAX_BITSTRING_SHOTS, MAX_SHOTS
-from mitiq_mixed._planning.shares import even_parts, top_up
 from mitiq_mixed._planning.state import CostModel
 from mitiq_mixed._records import Basis, CircuitShots
 from mitiq_mixed._reduce.summary import Summary
@@ -141,7 +141,7 @@ class ModeRules:
     bases: Sequence[Basis] | None
     spending: Spending
 
-    @property
+    @cached_property
     def exact(self) -> bool:
         """Whether a job's result has no shot noise."""
         if self.bases is None:
@@ -150,7 +150,7 @@ class ModeRules:
         kind = self.signature.kind
         return kind == "density matrix" or (self._uncountable and kind is None)
 
-    @property
+    @cached_property
     def dependent(self) -> bool:
         """Whether a job's shots are known to share something."""
         return self._declared_dependent or (
@@ -229,7 +229,8 @@ class ModeRules:
         is_first = site is next(each for each in candidates.sites if each.mode == self.name)
         is_pilot = not (self.spending.given_shots or summary.jobs.any())
         uneven = self._may_be_bare and is_first and is_pilot and not mode.job_overhead
-        averaging = self._size_for_offsets(site, summary.scatter.offset_ratio[row].mean(), spent)
+        offsets = summary.scatter.offset_ratio[row]
+        averaging = self._size_for_offsets(site, offsets.sum() / offsets.size, spent)
         return replace(
             rules,
             sized=True,
@@ -300,26 +301,50 @@ class ModeRules:
         )
         return math.ceil(max(best, affordable, _NEGLIGIBLE_OFFSET / offset_ratio))
 
-    @property
+    @cached_property
     def _declared_dependent(self) -> bool:
         return self.mode.twirl or self.mode.independent_shots is False
 
-    @property
+    @cached_property
     def _uncountable(self) -> bool:
         takes_none = self.signature.takes_shots is False and self.mode.shots_per_call is None
         return self.spending.counts_shots and self.spending.needs_error and takes_none
 
-    @property
+    @cached_property
     def _may_be_bare(self) -> bool:
         """Whether the results may be floats that say nothing of their shot noise."""
         is_float = self.bases is None and self.signature.kind != "estimate"
         return self.spending.counts_shots and is_float and self.mode.shot_variance is None
 
-    @property
+    @cached_property
     def _returns_every_shot(self) -> bool:
         return self.bases is not None and self.signature.kind != "counts"
 
-    @property
+    @cached_property
     def _largest_job(self) -> float:
         default = DEFAULT_BITSTRING_SHOTS if self._returns_every_shot else math.inf
         return self.mode._largest_job or default
+
+
+def even_parts(total: int, parts: int) -> list[int]:
+    """Cut `total` into `parts` that differ by one at most.
+
+    >>> even_parts(10, 4)
+    [3, 3, 2, 2]
+    """
+    size, larger = divmod(total, parts)
+    return [size + 1] * larger + [size] * (parts - larger)
+
+
+def top_up(total: int, weights: Floats, have: Floats, minimum: int) -> Ints:
+    """Share out `total`, at least `minimum` each, to bring `have` in proportion to `weights`.
+
+    >>> top_up(90, np.array([3.0, 1.0]), np.array([5.0, 5.0]), minimum=2).tolist()
+    [70, 20]
+    """
+    spare = total - minimum * len(weights)
+    wanted = np.maximum(weights / weights.sum() * (have.sum() + total) - have - minimum, 1e-9)
+    # Rounding the running sum keeps the total exact.
+    edges = np.rint(np.cumsum(wanted) / wanted.sum() * spare).astype(np.int64)
+    edges[-1] = spare
+    return np.asarray(minimum + np.diff(np.minimum(edges, spare), prepend=0))

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mitiq_mixed._planning.shares import top_up
 from mitiq_mixed._reduce.tally import JobTable, Tally
+from mitiq_mixed._run.job_rules import top_up
 
 jobs = st.lists(st.tuples(st.integers(1, 10**6), st.floats(-1e3, 1e3)), min_size=2, max_size=8)
 
