@@ -159,10 +159,13 @@ def _read_version3(code: str) -> Any:
 
 
 def _by_mitiq(text: str) -> ConvertedFrontEnd | None:
+    """Return the text as Mitiq reads it, if it can."""
     try:
-        return ConvertedFrontEnd(QasmStringType(text))  # Mitiq's folding takes no plain string
-    except ValueError:
+        converted = ConvertedFrontEnd(QasmStringType(text))  # Mitiq's folding takes no plain string
+        converted.content()  # which fails where Cirq has left the angle of a defined gate unbound
+    except (TypeError, ValueError):
         return None
+    return converted
 
 
 def _defined(text: str) -> set[str]:

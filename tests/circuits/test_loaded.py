@@ -20,9 +20,9 @@ from qiskit.quantum_info import (
 )
 from qiskit_aer import AerSimulator
 from qiskit_ionq.ionq_gates import GPI2Gate, MSGate
-from sdks import circuits_run, mitigate, never
+from sdks import both_modes, circuits_run, mitigate, never
 
-from mitiq_mixed import GateNoise, Mode
+from mitiq_mixed import GateNoise, MixedRichardsonFactory, Mode
 from mitiq_mixed.backends import QiskitExecutor
 
 LINE = [[0, 1], [1, 2], [2, 3], [3, 4]]
@@ -127,6 +127,22 @@ def test_a_text_as_an_editor_saves_it(start):
         {"x": 1},
         {"x": 3},
     ]
+
+
+def test_a_text_whose_gate_passes_on_its_angle_is_run_once_and_saved(tmp_path):
+    text = """OPENQASM 2.0; include "qelib1.inc"; gate pair(t) a, b { u3(t, 0, 0) a; cx a, b; }
+    qreg q[2]; pair(0.5) q[0], q[1];"""
+    calls = []
+
+    def run(folded) -> float:
+        calls.append(folded)
+        return state_of(folded).expectation_value(SparsePauliOp("ZI")).real
+
+    for _ in range(2):
+        factory = MixedRichardsonFactory([1], [1, 3], checkpoint=tmp_path / "run.jsonl")
+        factory.run(text, both_modes(run))
+        assert [point.value for point in factory.points] == pytest.approx([np.cos(0.5)] * 3)
+    assert len(calls) == 3
 
 
 def test_a_scaling_of_the_users_can_hand_a_text_to_mitiq():
