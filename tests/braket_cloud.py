@@ -16,8 +16,8 @@ OPENQASM = "braket.ir.openqasm.program"
 LINE = {"1": ["2"], "2": ["3"], "3": ["4"]}
 
 
-def header(name):
-    return {"braketSchemaHeader": {"name": f"braket.{name}", "version": "1"}}
+def header(name, version="1"):
+    return {"braketSchemaHeader": {"name": f"braket.{name}", "version": version}}
 
 
 def fidelity(kind, value, **more):
@@ -44,7 +44,26 @@ IONQ = header("device_schema.ionq.ionq_provider_properties") | {
     "fidelity": {"1Q": {"mean": 0.9998}, "2Q": {"mean": 0.995}, "spam": {"mean": 0.996}},
     "timing": {"T1": 10, "T2": 1, "1Q": 1e-4, "2Q": 6e-4, "readout": 3e-4, "reset": 2e-5},
 }
+AQT = header("device_schema.standardized_gate_model_qpu_device_properties", "3") | {
+    "singleQubitFidelity": [{"fidelity": 0.999, "unit": "fraction"}],
+    "twoQubitGateFidelity": [{"fidelity": 0.98, "unit": "fraction"}],
+    "readoutFidelity": [{"fidelity": 0.99, "unit": "fraction"}],
+    "singleQubitGateDuration": {"value": 50, "unit": "us"},
+    "twoQubitGateDuration": {"value": 300, "unit": "us"},
+    "readoutDuration": {"value": 1.5, "unit": "ms"},
+}
+AQT_OWN = {  # which its schema demands, and we do not read
+    "single_qubit_gate_fidelity": {},
+    "updated_at": "2026-01-01T00:00:00",
+    **{
+        name: {"value": 1, "uncertainty": 0}
+        for name in ("mean_two_qubit_gate_fidelity", "t1_s", "t2_coherence_time_s")
+    },
+    **dict.fromkeys(("spam_fidelity_lower_bound", "readout_time_micros"), 1),
+    **{f"{width}_qubit_gate_duration_micros": 1 for width in ("single", "two")},
+}
 MAKERS = {
+    "AQT": (["prx", "rz", "xx"], {}, {"standardized": AQT, "provider": {"properties": AQT_OWN}}),
     "IQM": (["cz", "prx"], LINE, {"standardized": superconducting("CZ")}),
     "Rigetti": (["rx", "rz", "iswap"], LINE, {"standardized": superconducting("ISWAP")}),
     "IonQ": (["GPI", "GPI2", "MS"], {}, {"provider": IONQ}),

@@ -152,7 +152,7 @@ class BraketBackend(Backend):
             raise ValueError("it has unbound parameters. Bind them with `make_bound_circuit`.")
         body = [s for s in circuit.instructions if s.operator.name not in (*_BOX, "Measure")]
         task = Circuit(part for step in body for part in self._native(step))
-        if self._stated.chip or self._is_emulator:
+        if self._is_emulator or getattr(self._device, "type", None) == "QPU" or self._stated.chip:
             task = Circuit().add_verbatim_box(task)
         return task.measure(sorted(map(int, circuit.qubits)))
 

@@ -42,6 +42,10 @@ def test_it_reads_errors_limits_and_where_they_are_stated_durations():
         (3.2e-4, 4e-3)
     )
     assert (trap.label, trap.min_shots_per_job, trap.max_shots_per_job) == ("IonQ One", 10, 5000)
+    trap = Mode.from_backend(aws_device(Cloud(), "AQT"))
+    native = Circuit().prx(0, 1, 2).rz(0, 1).xx(0, 1, 1)
+    assert (trap.noise(native), trap.shot_time(native)) == pytest.approx((0.021, 350e-6))
+    assert trap.shot_overhead == pytest.approx(1.5e-3)
     with pytest.raises(ValueError, match="Give `shot_time`"):
         Mode.from_backend(aws_device(Cloud(), "Rigetti"))
     chip = mode_of(aws_device(Cloud(), "Rigetti"))
@@ -59,9 +63,11 @@ def test_a_circuit_is_compiled_once_and_its_folds_go_verbatim(maker):
     assert result.values[0] == pytest.approx(exact, abs=0.13)  # 5σ
     sent = [boxed_gates(job.circuits[0]) for job in cloud.jobs.values()]
     assert {name for gates in sent for name, _ in gates} == set(map(str.lower, MAKERS[maker][0]))
-    pairs = {"IQM": 6, "Rigetti": 12, "IonQ": 3}[maker]  # a swap takes 3 CZs, and a CZ 2 iswaps
+    pairs = {"IQM": 6, "Rigetti": 12, "IonQ": 3, "AQT": 3}[
+        maker
+    ]  # a swap takes 3 CZs, and a CZ 2 iswaps
     assert {sum("," in qubits for _, qubits in gates) for gates in sent} == {pairs, 3 * pairs}
-    assert maker == "IonQ" or not any("$1" in qubits for gates in sent for _, qubits in gates)
+    assert pairs == 3 or not any("$1" in qubits for gates in sent for _, qubits in gates)
 
 
 def test_the_best_pair_is_chosen_unless_the_circuit_names_its_own():
