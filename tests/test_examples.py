@@ -23,7 +23,6 @@ SCRIPTS = {
         for name in (
             "accuracy",
             "calibration",
-            "cases",
             "fit_prior",
             "iceberg",
             "long_runs",

@@ -1,14 +1,18 @@
-"""Seeded devices of four kinds, each with the exact response of one circuit in every mode.
+"""Seeded devices of several kinds, each with the exact response of one circuit in every mode.
 
 | Kind | Its modes |
 |---|---|
 | `one_curve` | The paper's: the logical mode has the physical mode's errors, only rarer. |
 | `correcting` | Slow logical modes with other errors. Noise is stated as a sum over gates. |
 | `detecting` | The post-selected [[6, 4, 2]] code. Noise is stated as a mirror circuit shows it. |
-| `uncalibrated` | A bare device with readout error, drift and coherent errors that nobody states. |
+| `damping` | Both modes relax towards 0, at rates that differ from the stated ones. |
+| `cancelling` | The value is a sum of parts of either sign, each fading at its own rate in each mode. |
+| `calibrated`, `raw` | The same, with a decoder that rates each shot, rightly or by its own guess. |
+| `bare` | One device with no code, in a run that may twirl it and correct its readout. |
+| `elsewhere` | One device measured once, with readout error, drift and coherent errors unstated. |
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -36,6 +40,26 @@ ANY_SIGNAL = 0.35
 
 
 @dataclass(frozen=True)
+class Decoder:
+    """A decoder that works through independent windows, and the value that its failures spoil."""
+
+    share: np.ndarray  # of the windows, at each level of confidence
+    stated: np.ndarray  # the probability of failure that it gives to each level
+    failing: np.ndarray  # the real one
+    windows: int  # in an unfolded shot
+    parts: np.ndarray  # of the value
+    loss: np.ndarray  # the share of each part that one failure takes
+    calibrated: bool
+
+    def weighted(self, t, scale):
+        """Return, for shots weighted by exp(−t·e), the mean weight, the mean e, and the value."""
+        tilted = self.share * np.exp(-np.multiply.outer(t, self.stated))
+        norm, windows = tilted.sum(axis=-1), self.windows * scale
+        left = 1 - np.multiply.outer(tilted @ self.failing / norm, self.loss)
+        return norm**windows, windows * (tilted @ self.stated) / norm, left**windows @ self.parts
+
+
+@dataclass(frozen=True)
 class Response:
     """One mode: for each scale a kept shot's mean and variance, and what its user would state."""
 
@@ -47,6 +71,9 @@ class Response:
     shot_time: float
     noise_offset: float = 0.0
     offset_uncertainty: float = 0.0
+    readout_corrected: bool = False
+    twirled: bool = False
+    decoder: Decoder | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +87,7 @@ class Device:
     bounds: tuple[float, float]
     modes: dict[str, Response]
     mismatch: float | None = None
+    counts_faults: bool = False  # whether the physical noise is known as a sum of gate errors
 
 
 def log_uniform(rng, low, high):
@@ -193,8 +221,89 @@ def correcting(rng, channel, distances=None):
         readout,
         noise=noise,
         shot_time=log_uniform(rng, 0.002, 0.2),
+        readout_corrected=readout is I2 and rng.random() < 0.3,
     )
     return experiment.on("correcting", channel, modes)
+
+
+def damping(rng, _):
+    """Return a device whose curves can turn, as damping pumps the state towards all zeros."""
+    experiment = Experiment.draw(rng)
+    noise, gamma = log_uniform(rng, 0.3, 4), log_uniform(rng, 0.03, 0.4)
+    modes = {
+        name: experiment.run(
+            experiment.errors("damping", p * rng.lognormal(0, 0.15)),
+            ODD_SCALES[:8],
+            noise=p,
+            shot_time=time,
+        )
+        for name, p, time in [
+            ("logical", gamma * noise, 1.0),
+            ("physical", noise, log_uniform(rng, 0.002, 0.2)),
+        ]
+    }
+    return experiment.on("damping", "damping", modes)
+
+
+def parts_device(rng, kind, decoder=None):
+    """Return a device on which a value between −1 and 1 is a sum of decays."""
+    count, scales = rng.integers(2, 6), np.array(ODD_SCALES[: rng.integers(4, 8)], dtype=float)
+    signs = np.where(rng.random(count) < 0.3, -1, 1)
+    parts = rng.dirichlet(np.ones(count)) * signs * rng.uniform(0.3, 1)
+    loss, noise = rng.uniform(0.1, 2, count), log_uniform(rng, 0.02, 0.8)
+    gamma, bare_loss = log_uniform(rng, 0.05, 0.5), loss * rng.lognormal(0, 0.35, count)
+
+    def mode(mean, **stated):
+        return Response(scales, mean, 1 - mean**2, np.ones_like(mean), **stated)
+
+    mean = np.exp(-np.outer(scales * noise, loss)) @ parts
+    if decoder:
+        share, _, failing = decoder[:3]
+        windows = max(round(noise / (share @ failing)), 1)
+        decoder = Decoder(*decoder[:3], windows, parts, loss, decoder[3])
+        mean = np.array([decoder.weighted(0.0, scale)[2] for scale in scales])
+    modes = {
+        "logical": mode(mean, noise=noise, shot_time=1.0, decoder=decoder),
+        "physical": mode(
+            np.exp(-np.outer(scales * noise / gamma, bare_loss)) @ parts,
+            noise=noise / gamma,
+            shot_time=log_uniform(rng, 0.002, 0.2),
+        ),
+    }
+    return Device(kind, "parts", float(parts.sum()), 0.0, (-1.0, 1.0), modes)
+
+
+def cancelling(rng, _):
+    return parts_device(rng, "cancelling")
+
+
+def confidence_levels(rng):
+    """Return levels of a decoder's log odds, the share of windows at each, and their failures.
+
+    Log odds that are right and normal have a variance of twice their mean.
+    """
+    mean, odds = rng.uniform(9, 22), np.arange(0.25, 30, 0.5)
+    share = np.exp(-((odds - mean) ** 2) / (4 * mean)) * (1 + np.exp(-odds))
+    return odds, share / share.sum(), 1 / (1 + np.exp(odds))
+
+
+def with_unseen(share, failing, unseen):
+    """Spread a share of the failures evenly over all windows."""
+    return (1 - unseen) * failing + unseen * (share @ failing)
+
+
+def calibrated(rng, _):
+    _, share, failing = confidence_levels(rng)
+    failing = with_unseen(share, failing, log_uniform(rng, 0.003, 0.3))
+    return parts_device(rng, "calibrated", (share, failing, failing, True))
+
+
+def raw(rng, _):
+    """Return a device whose decoder is too sure or too shy, and blind to some errors or to all."""
+    odds, share, failing = confidence_levels(rng)
+    stated = 1 / (1 + np.exp(odds * rng.lognormal(0.1, 0.25)))
+    unseen = rng.choice([0.0, rng.uniform(0, 0.7), 1.0], p=[0.2, 0.65, 0.15])
+    return parts_device(rng, "raw", (share, stated, with_unseen(share, failing, unseen), False))
 
 
 def pauli_rotations(rng):
@@ -281,20 +390,18 @@ def detecting(rng, channel):
     return experiment.on("detecting", channel, modes)
 
 
-def uncalibrated(rng, channel):
-    """Return a bare device, measured once at scales that need not be whole folds."""
+def unsteady_response(rng, channel, scales, noise, *, drift, excess, coherent, readout):
+    """Return an experiment and its response on uneven qubits, at scales that need not be whole.
+
+    Each point's noise is off by the share `drift`. Folds are `excess` times as noisy as the gates
+    that they repeat. If `coherent`, each pair's gate has a small rotation of its own, the same in
+    its inverse.
+    """
     experiment = Experiment.draw(rng)
     gates, count = experiment.gates, len(experiment.gates)
-    scales = PUBLISHED_SCALES[rng.integers(len(PUBLISHED_SCALES))]
-    noise, drift, excess = log_uniform(rng, 0.07, 4), log_uniform(rng, 0.003, 0.04), 1.0
-    if max(scales) >= 2 and rng.random() < 0.45:
-        # An unsteady device, whose folds are noisier than the compiled gates that they repeat.
-        drift, excess = log_uniform(rng, 0.04, 0.15), rng.lognormal(0.55, 0.3)
     quality = {qubits: rng.lognormal(0, 0.5) for qubits in sorted({q for _, q in gates})}
     weights = np.array([quality[q] * (10 if len(q) == 2 else 1) for _, q in gates])
-    readout = readout_error(rng, log_uniform(rng, 0.003, 0.04)) if rng.random() < 0.7 else I2
-    # Without twirling, each pair's gate has a small rotation of its own, the same in its inverse.
-    angle = np.sqrt(noise / count) * log_uniform(rng, 0.1, 1) * (rng.random() < 0.4)
+    angle = np.sqrt(noise / count) * log_uniform(rng, 0.1, 1) * coherent
     turns = {
         qubits: superoperator([np.kron(*(rotation(P, angle * rng.normal()) for P in axes))])
         for qubits in sorted({q for _, q in gates if len(q) == 2})
@@ -312,7 +419,8 @@ def uncalibrated(rng, channel):
         # Small gains come from amplifying the noise itself, and the others from folds.
         gain, folded = (scale, 1) if max(scales) < 2 else (1, scale)
         level = noise * gain * rng.lognormal(0, drift)
-        (circuit, _), (forward, backward) = noisy_gates(level / excess), noisy_gates(level)
+        forward, backward = noisy_gates(level)
+        circuit = forward if excess == 1 else noisy_gates(level / excess)[0]
         whole, part = divmod(round((folded - 1) / 2 * count), count)
         if experiment.local:
             circuit = fold_gates(
@@ -320,13 +428,52 @@ def uncalibrated(rng, channel):
             )
         else:
             tail = backward[::-1][:part] + forward[count - part :]
-            circuit += (backward[::-1] + forward) * whole + tail
+            circuit = circuit + (backward[::-1] + forward) * whole + tail
         probabilities.append(experiment.read(evolve(zero_state(experiment.n), circuit), readout))
     physical = response(probabilities, experiment.values, scales, noise=noise, shot_time=1.0)
-    return experiment.on("uncalibrated", channel, {"physical": physical})
+    return experiment, physical
 
 
-KINDS = (one_curve, correcting, detecting, uncalibrated)
+def bare(rng, channel):
+    """Return a device with no code, as a run finds it. Corrected readout keeps a few percent."""
+    twirled, corrected = rng.random() < 0.3, rng.random() < 0.6
+    misread = log_uniform(rng, 0.003, 0.04) * (rng.random() < 0.7)
+    experiment, physical = unsteady_response(
+        rng,
+        "biased" if twirled and channel == "damping" else channel,
+        ODD_SCALES[:6],
+        log_uniform(rng, 0.05, 3),
+        drift=log_uniform(rng, 1e-4, 0.01),
+        excess=1,
+        coherent=not twirled and rng.random() < 0.15,
+        readout=readout_error(rng, misread * (rng.normal(0, 0.03) if corrected else 1)),
+    )
+    physical = replace(physical, twirled=twirled, readout_corrected=corrected)
+    device = experiment.on("bare", channel, {"physical": physical})
+    return replace(device, counts_faults=rng.random() < 0.6)
+
+
+def elsewhere(rng, channel):
+    """Return a device with no code, measured once by someone who states none of its flaws."""
+    scales = PUBLISHED_SCALES[rng.integers(len(PUBLISHED_SCALES))]
+    drift, excess = log_uniform(rng, 0.003, 0.04), 1
+    if max(scales) >= 2 and rng.random() < 0.45:
+        # An unsteady device, whose folds are noisier than the compiled gates that they repeat.
+        drift, excess = log_uniform(rng, 0.04, 0.15), rng.lognormal(0.55, 0.3)
+    experiment, physical = unsteady_response(
+        rng,
+        channel,
+        scales,
+        log_uniform(rng, 0.07, 4),
+        drift=drift,
+        excess=excess,
+        coherent=rng.random() < 0.5,
+        readout=readout_error(rng, log_uniform(rng, 0.005, 0.08) * (rng.random() < 0.85)),
+    )
+    return experiment.on("elsewhere", channel, {"physical": physical})
+
+
+KINDS = (one_curve, correcting, detecting, damping, cancelling, calibrated, raw, bare, elsewhere)
 
 
 def draw(kind, seed, **options):

@@ -12,7 +12,7 @@ from mitiq_mixed._factories.base import BaseFactory, PathOption, means_of
 from mitiq_mixed._factories.combining import Calibration, combine, for_observable
 from mitiq_mixed._factories.protocol import extrapolate, inheriting_classmethod, options_by_name
 from mitiq_mixed._limits import MAX_FOLDED_GATES
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._planning.adaptive import CANDIDATE_SCALES, AdaptiveStrategy
 from mitiq_mixed._planning.state import Lesson
 from mitiq_mixed._point import Point

@@ -10,7 +10,7 @@ from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._factories.report import announce, result_of
 from mitiq_mixed._limits import MAX_COMBINED_POINTS, MAX_POINTS
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit, Model
 from mitiq_mixed._model.points import Data, ModeTable, Sites
 from mitiq_mixed._point import Point, PointContext

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import exprel, hyp1f1
 
 from mitiq_mixed._arrays import Floats
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit
 from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._model.regression import (
     Basis,
-    Regression,
+    LeastSquares,
     require_levels,
     sites_to_weigh,
     weighting_in,
@@ -86,17 +86,19 @@ class ExpModel:
             FitError: If they are too few.
         """
         require_levels(sites.noise[data.measured], self.parameter_count, "This exponential")
-        posterior = DecayModel(asymptote=self.asymptote).fit(sites, data)
+        model = DecayModel(asymptote=self.asymptote)
+        posterior = model.posterior(sites, data)
+        reference = model.fit(sites, data, posterior)
         rate, is_firm = self._best_rate(sites, data)
         if np.isfinite(rate):
             basis = self._basis(sites.noise[data.measured], rate)
-            curve = Regression.through(basis, sites, data, self.asymptote or 0.0)
-            fit = curve.conclude(*self._parameters(curve, basis), posterior)
+            curve = LeastSquares.through(basis, sites, data, self.asymptote or 0.0)
+            fit = curve.conclude(*self._parameters(curve, basis), posterior, reference)
             if is_firm:
                 return fit
-            if abs(fit.value - posterior.value) <= _CREDIBLE * posterior.error:
+            if abs(fit.value - reference.value) <= _CREDIBLE * reference.error:
                 return replace(fit, warnings=(_KEPT, *fit.warnings))
-        return replace(posterior, warnings=(_REPLACED, *posterior.warnings))
+        return replace(reference, warnings=(_REPLACED, *reference.warnings))
 
     def _basis(self, noise: Floats, rate: float) -> "_Tangent":
         return _Tangent(rate, noise.min() if rate >= 0 else noise.max(), self.asymptote is None)
@@ -124,7 +126,7 @@ class ExpModel:
         reach = np.sqrt(_PLAUSIBLE * weights**2 @ profile.deviation**2)
         return rate, bool(np.all(np.abs(values[plausible] - value) <= 2 * reach))
 
-    def _parameters(self, curve: Regression, basis: "_Tangent") -> tuple[Floats, Floats]:
+    def _parameters(self, curve: LeastSquares, basis: "_Tangent") -> tuple[Floats, Floats]:
         """Return Mitiq's parameters, and their derivatives by the coefficients."""
         origin, coefficients = basis.origin, curve.gain @ curve.mean
         # The last coefficient is the one before it times a step in the rate.
@@ -207,7 +209,7 @@ class _Profile:
 
 
 def _deviations(signal: Floats, variance: Floats) -> Floats:
-    """Return finite stand-ins for the standard deviations, weighted as `Regression` does."""
+    """Return finite stand-ins for the standard deviations, weighted as `LeastSquares` does."""
     noisy = variance != 0
     deviation = np.full(len(signal), _ROUNDING * np.abs(signal).max())
     if not np.isnan(variance).any():

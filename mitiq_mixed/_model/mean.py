@@ -1,5 +1,6 @@
 """The model of a circuit that has no gate noise to scale, and is measured as it is."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,10 +47,9 @@ class Mean(PolyModel):
         if not data.measured.any():
             raise FitError("No shot of the circuit is kept. Raise `budget`, or check the executor.")
         value, variance = float(data.mean[0]), float(data.variance[0])
-        if data.readout_covariance is not None:
-            variance += float(data.readout_covariance[0, 0])
+        readout_error = float(data.covariances()[1][0, 0]) ** 0.5
         std_error = None if np.isnan(variance) else variance**0.5
-        error = std_error or 0.0
+        error = math.hypot(std_error or 0.0, readout_error)
         is_raw = sites.mode[0] not in sites.modes.readout_corrected
         offset = (_OFFSET_REMAINS.format(sites.modes.names[sites.mode[0]]),)
         return Fit(
@@ -59,9 +59,11 @@ class Mean(PolyModel):
             quantiles=value + with_student_tails(error * Z_SCORES, error, data.anchor_dof(sites)),
             curve=Constant(value),
             parameters=np.array([value]),
-            covariance=None if std_error is None else np.array([[variance]]),
+            covariance=None if std_error is None else np.array([[error**2]]),
             warnings=(_UNKNOWN_ERROR,) * (std_error is None)
             + offset * (self.has_offset and is_raw),
             notes=(_UNFOLDED + _READOUT_REMAINS * is_raw,),
             bounds=self.bounds,
+            calibration_error=readout_error,
+            readout_error=readout_error,
         )

@@ -68,6 +68,27 @@ class Sites:
         """Which sites are in another mode than the physical one."""
         return np.asarray(self.mode != self.modes.physical)
 
+    @property
+    def step(self) -> Floats:
+        """Each site's noise for each unit of scale, before any weights."""
+        return (self.noise + self.removed) / self.scale
+
+    def among(self, modes: tuple[int, ...]) -> Bools:
+        """Return which sites are in one of these modes."""
+        return np.array([mode in modes for mode in self.mode.tolist()], dtype=bool)
+
+    def take(self, index: Ints) -> "Sites":
+        """Return some of the sites."""
+        return Sites(
+            mode=self.mode[index],
+            scale=self.scale[index],
+            noise=self.noise[index],
+            gain_error=self.gain_error[index],
+            offset_error=self.offset_error[index],
+            modes=self.modes,
+            removed=self.removed[index] if isinstance(self.removed, np.ndarray) else self.removed,
+        )
+
     def name(self, site: int) -> str:
         """Return a site in the user's words."""
         return f"{self.modes.names[self.mode[site]]} scale {self.scale[site]:g}"
@@ -130,6 +151,20 @@ class Data:
     def measured(self) -> Bools:
         """Which sites have a value."""
         return ~np.isnan(self.mean)
+
+    def covariances(self) -> tuple[Floats, Floats]:
+        """Return the covariance of the measured means from their shots, and from readout probes.
+
+        What is unknown counts as 0.
+        """
+        used = self.measured
+        shots = np.diag(self.variance) if self.covariance is None else self.covariance
+        probes = (
+            np.zeros_like(shots) if self.readout_covariance is None else self.readout_covariance
+        )
+        both = np.array([shots, probes])[:, used][:, :, used]
+        both[np.isnan(both)] = 0.0
+        return both[0], both[1]
 
     def anchor(self, sites: Sites) -> int:
         """Return the least noisy site that has a value."""

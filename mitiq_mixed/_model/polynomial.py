@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from mitiq_mixed._arrays import Floats
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._model.points import Data, Sites
-from mitiq_mixed._model.regression import Basis, Regression, require_levels, sites_to_weigh
+from mitiq_mixed._model.regression import Basis, LeastSquares, require_levels, sites_to_weigh
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,13 @@ class PolyModel:
             FitError: If they are too few, or if Richardson is given two at the same noise.
         """
         basis = self._basis(sites.noise[data.measured])
-        curve = Regression.through(basis, sites, data)
+        curve = LeastSquares.through(basis, sites, data)
         powers = basis.powers()
         parameters = powers @ (curve.gain @ curve.mean)
-        return curve.conclude(parameters, powers, DecayModel().fit(sites, data))
+        posterior = DecayModel().posterior(sites, data)
+        return curve.conclude(
+            parameters, powers, posterior, DecayModel().fit(sites, data, posterior)
+        )
 
     def _basis(self, noise: Floats) -> "_Lagrange":
         if self.order is not None:

@@ -1,7 +1,9 @@
 """Weighted least squares in a given basis, and the error bar that fixed models share."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -9,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from mitiq_mixed._arrays import Bools, Floats
 from mitiq_mixed._model.fit import Z_SCORES, Fit, FitError
 from mitiq_mixed._model.points import Data, Sites
+from mitiq_mixed._model.posterior import Posterior
 from mitiq_mixed._model.quantiles import error_of, with_student_tails
 
 Basis = Callable[[Floats], Floats]
@@ -16,7 +19,7 @@ Basis = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Regression:
+class LeastSquares:
     """A fitted sum of basis functions. It is a `Curve`.
 
     Attributes:
@@ -24,6 +27,7 @@ class Regression:
         gain: Maps the points' values to the functions' coefficients.
         mean: The points' values, less `offset`.
         variance: Their variances, NaN where unknown.
+        readout_covariance: What the error of the readout probes adds to their covariance.
         offset: A known constant that is added to the sum.
         dof: The degrees of freedom of the least noisy point's variance.
     """
@@ -32,23 +36,27 @@ class Regression:
     gain: Floats
     mean: Floats
     variance: Floats
+    readout_covariance: Floats
     offset: float
     dof: float
 
     @classmethod
-    def through(cls, basis: Basis, sites: Sites, data: Data, offset: float = 0.0) -> "Regression":
+    def through(cls, basis: Basis, sites: Sites, data: Data, offset: float = 0.0) -> Self:
         """Fit the sites that have a value."""
         used = data.measured
         noise, variance = sites.noise[used], data.variance[used]
         gain = _gain(basis(noise), noise, variance)
-        return cls(basis, gain, data.mean[used] - offset, variance, offset, data.anchor_dof(sites))
+        mean, readout = data.mean[used] - offset, data.covariances()[1]
+        return cls(basis, gain, mean, variance, readout, offset, data.anchor_dof(sites))
 
     def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
         """Return the response at each noise, and its shot noise, NaN if that is unknown."""
         weights = self.basis(np.asarray(noise, dtype=float)) @ self.gain
         return self.offset + weights @ self.mean, np.sqrt(weights**2 @ self.variance)
 
-    def conclude(self, parameters: Floats, jacobian: Floats, posterior: Fit) -> Fit:
+    def conclude(
+        self, parameters: Floats, jacobian: Floats, posterior: Posterior, reference: Fit
+    ) -> Fit:
         """Return the fit at zero noise, with an error that covers its bias too.
 
         A model cannot see its own bias. The `posterior` says where the true value may lie, given
@@ -57,25 +65,33 @@ class Regression:
         Args:
             parameters: The parameters to report.
             jacobian: Their derivatives by the coefficients.
-            posterior: The fit of `DecayModel`.
+            posterior: That of `DecayModel`.
+            reference: Its fit.
         """
         (value,), (shot_noise,) = self(np.zeros(1))
         known = not np.isnan(shot_noise)
-        least = shot_noise if known else 0.0
+        weights = self.basis(np.zeros(1))[0] @ self.gain
+        readout_error = math.sqrt(max(weights @ self.readout_covariance @ weights, 0.0))
+        least = math.hypot(shot_noise if known else 0.0, readout_error)
         from_shots = np.abs(with_student_tails(least * Z_SCORES, least, self.dof))
-        widths = np.maximum(_half_widths(value, posterior.quantiles), from_shots)
+        widths = np.maximum(_half_widths(value, reference.quantiles), from_shots)
         quantiles = value + np.sign(Z_SCORES) * widths
-        response = jacobian @ self.gain
+        response, covariance = (
+            jacobian @ self.gain,
+            np.diag(self.variance) + self.readout_covariance,
+        )
         return Fit(
             value=float(value),
             std_error=float(shot_noise) if known else None,
-            error=max(error_of(value, quantiles), float(least)),
+            error=max(error_of(value, quantiles), least),
             quantiles=quantiles,
             curve=self,
             parameters=parameters,
-            covariance=(response * self.variance) @ response.T if known else None,
-            warnings=posterior.warnings,
-            notes=posterior.notes,
+            covariance=response @ covariance @ response.T if known else None,
+            warnings=reference.warnings,
+            notes=reference.notes,
+            calibration_error=math.hypot(readout_error, posterior.noise_error(weights)),
+            readout_error=readout_error,
         )
 
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from mitiq_mixed._arrays import Floats, Ints
-from mitiq_mixed._model.decay.prior import TYPICAL_RATE
+from mitiq_mixed._model.decay import TYPICAL_RATE
 from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._model.points import Data

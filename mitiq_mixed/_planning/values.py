@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from mitiq_mixed._arrays import Floats
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._model.points import Data

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._model.sweep.bias import common_bias
 from mitiq_mixed._model.sweep.curve import TabulatedCurve

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._planning.state import CircuitState
 

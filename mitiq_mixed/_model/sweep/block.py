@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._planning.state import CircuitState
 
 _LEAST_SHRINKAGE = 0.1

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mitiq_mixed._arrays import Floats, Ints
-from mitiq_mixed._model.decay.model import DecayModel
+from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.sweep.block import Block
 from mitiq_mixed._model.sweep.regression import Regression, regress
 from mitiq_mixed._model.sweep.relation import Relation

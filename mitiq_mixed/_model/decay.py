@@ -1,24 +1,35 @@
 """The model of `MixedFactory`: for each mode a constant plus decays, all from one true value."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mitiq_mixed._model.decay.diagnostics import Diagnostics
-from mitiq_mixed._model.decay.fitted import FITTED
-from mitiq_mixed._model.decay.observed import Observed
-from mitiq_mixed._model.decay.posterior import Posterior
-from mitiq_mixed._model.decay.prior import Prior
+from mitiq_mixed._model.diagnostics import Diagnostics
 from mitiq_mixed._model.fit import UNBOUNDED, Z_SCORES, Fit, FitError
-from mitiq_mixed._model.points import Data, Sites
+from mitiq_mixed._model.kernel import Observed
+from mitiq_mixed._model.points import Data, Sites, with_weighted
+from mitiq_mixed._model.posterior import Posterior
+from mitiq_mixed._model.prior import FITTED, Prior
 from mitiq_mixed._model.quantiles import covering, error_of
+
+TYPICAL_RATE = 0.5
+"""The decay for which a run is forecast: the physical signal is neither intact nor gone."""
 
 _IMPLAUSIBLE = 3.0
 """Bounds are in doubt if the data alone puts the value beyond them up to this normal score."""
 
+_STRONG_EVIDENCE = 3.0
+"""The log Bayes factor that refutes a calibration: "strong" for Kass and Raftery (1995)."""
+
 _OUT_OF_BOUNDS = (
     "The data points to a value outside the bounds, and the estimate is held at their edge. Check "
     "`bounds`, `asymptote` and each mode's `noise`."
+)
+_NOT_CALIBRATED = (
+    "The decoder's confidence is said to be calibrated, but the folds show errors that it does not "
+    "see. It was taken as the decoder's own guess, and the error is wider. Measure its failure "
+    "rates again, or return `calibrated=False`."
 )
 
 
@@ -30,7 +41,6 @@ class DecayModel:
         asymptote: The value at infinite noise, if it is known.
         bounds: Between which the true value lies.
         likely_asymptote: A value that the asymptote may well have, but need not.
-        draws: The hypotheses to average over, a power of 2. Fewer are quicker and rougher.
         bias: The standard deviation of a further error that all physical points have in common.
         prior: The distribution of the hypotheses.
     """
@@ -38,45 +48,58 @@ class DecayModel:
     asymptote: float | None = None
     bounds: tuple[float, float] | None = None
     likely_asymptote: float | None = None
-    draws: int = 512
     bias: float = 0.0
     prior: Prior = FITTED
 
+    @property
+    def level(self) -> float | None:
+        """The known asymptote, or else the likely one, if there is any."""
+        return self.likely_asymptote if self.asymptote is None else self.asymptote
+
     def observe(self, sites: Sites, data: Data) -> Observed:
-        """Return the measured points, which are all that a fit depends on."""
+        """Return the sites that have a value. Weighted points count only if they are sites."""
         if self.asymptote is not None:
             return Observed.of(sites, data, "known", self.asymptote, self.bias)
         level = self.likely_asymptote
         return Observed.of(sites, data, "free" if level is None else "likely", level, self.bias)
 
     def posterior(self, sites: Sites, data: Data) -> Posterior:
-        """Return what the data, which may be none, say of the response."""
-        seen = self.observe(sites, data)
-        return Posterior(self.prior, self.draws, sites, seen, self.bounds or UNBOUNDED)
+        """Return what the data, which may be none, say of the response.
 
-    def fit(self, sites: Sites, data: Data) -> Fit:
-        """Extrapolate from the sites that have a value.
+        Its sites are these, and then the weighted points.
+        """
+        sites, data = with_weighted(sites, data)
+        return Posterior(self.prior, sites, self.observe(sites, data), self.bounds or UNBOUNDED)
+
+    def fit(self, sites: Sites, data: Data, posterior: Posterior | None = None) -> Fit:
+        """Extrapolate from the sites that have a value, or take their ready `posterior`.
 
         Raises:
             FitError: If none has.
         """
         if not data.measured.any():
             raise FitError("No point has a value, since no shot was kept. Ask for more shots.")
-        posterior = self.posterior(sites, data)
-        level = self.likely_asymptote if self.asymptote is None else self.asymptote
-        findings = Diagnostics(sites, data, level).findings(posterior.misfit())
-        warnings = [finding.text for finding in findings if finding.is_warning]
+        posterior, warnings = posterior or self.posterior(sites, data), []
+        if sites.modes.calibrated_decoder and data.weighted is not None:
+            doubted = replace(sites, modes=replace(sites.modes, calibrated_decoder=()))
+            wary = self.posterior(doubted, data)
+            if wary.log_evidence > posterior.log_evidence + _STRONG_EVIDENCE:
+                sites, posterior, warnings = doubted, wary, [_NOT_CALIBRATED]
+        misfit = posterior.misfit()[: data.measured.sum()]
+        findings = Diagnostics(sites, data, self.level).findings(misfit)
+        warnings += [finding.text for finding in findings if finding.is_warning]
 
         quantiles, bounds = posterior.quantiles, self.bounds or UNBOUNDED
         low, high = np.interp([-_IMPLAUSIBLE, _IMPLAUSIBLE], Z_SCORES, posterior.inferred)
         warnings += [_OUT_OF_BOUNDS] * bool(high < bounds[0] or low > bounds[1])
         for finding in findings:
             if finding.suspected is not None:
-                quantiles = covering(quantiles, self.posterior(finding.suspected, data).quantiles)
+                suspected = self.posterior(finding.suspected, replace(data, weighted=None))
+                quantiles = covering(quantiles, suspected.quantiles)
             if finding.hidden:
                 quantiles = covering(quantiles, posterior.value + finding.hidden * Z_SCORES)
 
-        error = error_of(posterior.value, quantiles, bounds)
+        error, readout_error = error_of(posterior.value, quantiles, bounds), posterior.readout_error
         noise_is_known = not np.isnan(data.variance[data.measured]).any()
         return Fit(
             value=posterior.value,
@@ -89,4 +112,6 @@ class DecayModel:
             warnings=tuple(warnings),
             notes=tuple(finding.text for finding in findings if not finding.is_warning),
             bounds=bounds,
+            calibration_error=math.hypot(readout_error, posterior.noise_error(posterior.gradient)),
+            readout_error=readout_error,
         )

@@ -1,1 +1,0 @@
-"""The Bayesian model of a decaying response, behind every factory's error bar."""

@@ -1,0 +1,181 @@
+"""What a device may be like before any data: a fixed set of hypotheses on it.
+
+`docs/method.md` has the equations, under the same names.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mitiq_mixed._arrays import Floats
+from mitiq_mixed._model.points import ModeTable
+
+
+class Prior(NamedTuple):
+    """The fitted numbers. A size is a multiple of the observable's, and a rate one of `rate`'s.
+
+    Attributes:
+        rate: The median of the main decay rate κ, for each unit of unfolded physical noise.
+        rate_width: The scale of the logistic distribution of ln κ.
+        survival: How strongly people avoid circuits whose least noisy point has lost its signal.
+        signal: The size of the main decay.
+        faint: How often a symmetry makes every part of a value far smaller than that.
+        bend: The spread of the rates that make up the main decay.
+        others: The size of the other decays, such as those of damping.
+        others_rate: Their mean rate.
+        asymptote: How far the asymptote is from a likely one.
+        inverses: By what share of a fold the inverse gates' errors differ from the gates' own.
+        readout: The share of the signal that readout error takes, if nobody states it.
+        mismatch: The standard deviation of the log of the noise that a logical mode really has.
+        own: The size of the part of a logical mode's curve that the physical one does not share.
+        pairs: The share of a post-selected mode's noise that grows with the scale's square.
+        drift: The relative error that each point's noise has on its own, on an unsteady device.
+        scatter: What coherent errors add to each value on its own, on such a device.
+        excess: By what share its circuit is quieter than the folds that repeat it.
+        remainder: The share of a flaw that is left where a run, a code or a correction meets it.
+        common: The tail of the effects that most devices show a little of.
+        rare: The tail of those that are next to nothing on most devices, and large on a few.
+    """
+
+    rate: float
+    rate_width: float
+    survival: float
+    signal: float
+    faint: float
+    bend: float
+    others: float
+    others_rate: float
+    asymptote: float
+    inverses: float
+    readout: float
+    mismatch: float
+    own: float
+    pairs: float
+    drift: float
+    scatter: float
+    excess: float
+    remainder: float
+    common: float
+    rare: float
+
+
+# `examples/benchmarks/fit_prior.py` writes these.
+FITTED = Prior(
+    rate=1,
+    rate_width=1.2,
+    survival=1.4,
+    signal=2,
+    faint=5.3e-05,
+    bend=0.16,
+    others=0.0044,
+    others_rate=0.91,
+    asymptote=0.021,
+    inverses=0.022,
+    readout=0.0024,
+    mismatch=0.34,
+    own=0.0058,
+    pairs=0.037,
+    drift=0.08,
+    scatter=0.031,
+    excess=0.5,
+    remainder=0.028,
+    common=1.7,
+    rare=4.7,
+)
+
+_COUNT, _GENERATOR, _AXES = 509, 129, 12
+"""A Korobov lattice. Of all generators for this prime, this one spreads the points most evenly."""
+
+_STEPS = [[pow(_GENERATOR, axis, _COUNT)] for axis in range(_AXES)]
+_SHIFTS = [[axis * _COUNT // _AXES] for axis in range(_AXES)]  # keep any point out of the corner
+
+LATTICE: Floats = ((np.arange(_COUNT) * _STEPS + _SHIFTS) % _COUNT + 0.5) / _COUNT
+"""Evenly spread points in the unit cube, with a row for each axis. The first axis is for κ."""
+
+DRAWN = 0.5**0.5
+"""Half the variance of ln ρ is drawn, for its skew, and half is a normal term, for sharp data."""
+
+
+class Hypotheses(NamedTuple):
+    """Devices, one after another along each array. `Prior` describes most of the names.
+
+    Attributes:
+        log_weight: The log of the share of the prior that each one stands for.
+        rate: κ.
+        ratio: ρ, the noise that the observable feels in a logical mode over the stated one.
+        strength: The share of the observable's size that a symmetry leaves.
+        unseen: The share of a logical mode's errors that its decoder's confidence does not show.
+        unstated: The standard error of a point that gives none, in standard errors of a usual one.
+    """
+
+    log_weight: Floats
+    rate: Floats
+    strength: Floats
+    signal: Floats
+    bend: Floats
+    others: Floats
+    others_rate: Floats
+    asymptote: Floats
+    inverses: Floats
+    readout: Floats
+    mismatch: Floats
+    ratio: Floats
+    own: Floats
+    pairs: Floats
+    unseen: Floats
+    drift: Floats
+    scatter: Floats
+    excess: Floats
+    remainder: Floats
+    unstated: Floats
+
+    def only(self, kept: np.typing.ArrayLike) -> Self:
+        """Return some of the hypotheses."""
+        return self._make(np.array(self)[:, np.asarray(kept)])
+
+
+def log_prior(prior: Prior, log_rate: Floats, least_noise: float) -> Floats:
+    """Return the log density of ln κ, up to a constant, if the least noisy point is so noisy."""
+    score = (log_rate - np.log(prior.rate)) / prior.rate_width
+    lost = prior.survival * np.exp(log_rate) * least_noise
+    return np.asarray(-2 * np.logaddexp(score / 2, -score / 2) - lost)
+
+
+def draw(
+    prior: Prior, modes: ModeTable, log_rate: Floats, cube: Floats, log_weight: Floats
+) -> Hypotheses:
+    """Return a hypothesis for each ln κ, and each point of `cube`, which has the other axes."""
+    one, rate = np.ones_like(log_rate), modes.rate_factor * np.exp(log_rate)
+    logistic = np.log(cube[0] / (1 - cube[0])) * 3**0.5 / np.pi
+    levels = -np.log1p(-cube[2:])
+    shape, own, unsteady, readout, pairs, asymptote, inverses, unstated, strength = levels
+    strength = _capped(strength**prior.rare / prior.faint)
+    mismatch = one * (prior.mismatch if modes.mismatch is None else modes.mismatch)
+    unlike = (mismatch / prior.mismatch) ** 2
+    unsteady = _capped(unsteady**prior.rare) * (prior.remainder if modes.from_run else 1.0)
+    return Hypotheses(
+        log_weight=log_weight,
+        rate=rate,
+        strength=strength,
+        signal=prior.signal * strength,
+        bend=_capped(prior.bend * shape**prior.common),
+        others=_capped(prior.others * shape**prior.rare),
+        others_rate=one * prior.others_rate,
+        asymptote=_capped(prior.asymptote * asymptote**prior.rare),
+        inverses=prior.inverses * inverses**prior.common,
+        readout=_capped(prior.readout * readout**prior.rare) * np.minimum(unlike, 1),
+        mismatch=mismatch,
+        ratio=np.exp(DRAWN * mismatch * logistic),
+        own=_capped(prior.own * own**prior.rare * unlike),
+        pairs=_capped(prior.pairs * pairs**prior.rare * unlike),
+        unseen=np.sin(np.pi / 2 * cube[1]) ** 2,
+        drift=prior.drift * unsteady,
+        scatter=prior.scatter * unsteady,
+        excess=prior.excess * unsteady * (not modes.from_run),
+        remainder=one * prior.remainder,
+        unstated=unstated**2,
+    )
+
+
+def _capped(size: Floats) -> Floats:
+    return size / (1 + size)
