@@ -6,8 +6,8 @@
 | `correcting` | Slow logical modes with other errors. Noise is stated as a sum over gates. |
 | `detecting` | The post-selected [[6, 4, 2]] code. Noise is stated as a mirror circuit shows it. |
 | `damping` | Both modes relax towards 0, at rates that differ from the stated ones. |
-| `cancelling` | The value is a sum of parts of either sign, each fading at its own rate in each mode. |
-| `calibrated`, `raw` | The same, with a decoder that rates each shot, rightly or by its own guess. |
+| `cancelling` | A sum of parts of either sign, each fading at its own rate in each mode. |
+| `calibrated`, `raw` | The same, with a decoder that rates each shot, rightly or by guessing. |
 | `bare` | One device with no code, in a run that may twirl it and correct its readout. |
 | `elsewhere` | One device measured once, with readout error, drift and coherent errors unstated. |
 """

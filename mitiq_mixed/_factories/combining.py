@@ -11,9 +11,15 @@ from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._factories.report import announce, result_of
 from mitiq_mixed._limits import MAX_COMBINED_POINTS, MAX_POINTS
 from mitiq_mixed._model.decay import DecayModel
-from mitiq_mixed._model.fit import Fit, Model
+from mitiq_mixed._model.fit import UNBOUNDED, Fit, Model
+from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._model.points import Data, ModeTable, Sites
-from mitiq_mixed._point import Point, PointContext
+from mitiq_mixed._point import MODE_FACTS, Point, PointContext
+from mitiq_mixed._reduce.joint_errors import (
+    joint_errors_of,
+    with_covariance,
+    with_readout_covariance,
+)
 from mitiq_mixed._reduce.summary import SiteFacts, summarise
 from mitiq_mixed._reduce.tally import JobTable, ratio
 from mitiq_mixed._result import MixedResult
@@ -80,9 +86,20 @@ def fit_points(points: Sequence[Point], model: Model, unit: float, calibration: 
     data = Data(np.ones(len(first), dtype=np.int64), mean, variance, spread, known, dof=dof)
     columns = (sites.mode, sites.scale, sites.noise, sites.gain_error, sites.offset_error)
     sites = Sites(*(column[first] for column in columns), sites.modes)  # type: ignore[arg-type, call-arg]
-    if shared and isinstance(model, DecayModel):
-        model = for_observable(model, shared.constant, shared.bounds)
-    return model.fit(sites, data)
+    if joints := joint_errors_of(points) if len(first) == len(points) else None:
+        joints = [joints[index] for index in first]
+        data = with_readout_covariance(data, joints)
+    else:
+        data = replace(data, readout_covariance=_merged_readout(points, sites, site_of.ravel()))
+    if shared and not shared.extrapolated and len(first) == 1:
+        return Mean(bounds=shared.bounds or UNBOUNDED).fit(sites, data)
+    if not (shared and isinstance(model, DecayModel)):
+        return model.fit(sites, data)
+    model = for_observable(model, shared.constant, shared.bounds)
+    if not joints:
+        return model.fit(sites, data)
+    fit = replace(model, bias=joints[0].bias).fit(sites, with_covariance(data, joints, unit))
+    return replace(fit, std_error=fit.std_error and fit.std_error * joints[0].shot_share ** 0.5)
 
 
 def for_observable(
@@ -125,7 +142,8 @@ def _sites(
 ) -> Sites:
     """Return a site for each point."""
     physical = shared.physical if shared else _physical_mode(points)
-    names = tuple(sorted({physical, *(point.mode for point in points)}))
+    others = sorted({physical, *(point.mode for point in points)})
+    names = tuple(dict.fromkeys([*(shared.modes if shared else ()), *others]))
     mode = np.array([names.index(point.mode) for point in points])
     noise = np.array([point.noise for point in points])
     gain, offset = (_from_contexts(points, name, 0.0) for name in ("gain_error", "offset_error"))
@@ -134,9 +152,35 @@ def _sites(
     if calibration.offset_uncertainty is not None:
         offset = np.full_like(noise, calibration.offset_uncertainty)
     mismatch = shared.mismatch if shared and calibration.mismatch is None else calibration.mismatch
-    modes = ModeTable(names, names.index(physical), mismatch, shared.rate_factor if shared else 1.0)
+    modes = ModeTable(
+        names,
+        names.index(physical),
+        mismatch,
+        shared.rate_factor if shared else 1.0,
+        from_run=all(point._context for point in points),
+        **{fact: _modes_with(fact, points, names) for fact in MODE_FACTS},
+    )
     scale = np.array([point.scale for point in points])
     return Sites(mode, scale, noise / unit, gain / unit, offset / unit, modes)
+
+
+def _modes_with(fact: str, points: Sequence[Point], names: Sequence[str]) -> tuple[int, ...]:
+    """Return the modes of which all points state a fact."""
+    lacking = {p.mode for p in points if not p._context or fact not in p._context.facts}
+    having = {point.mode for point in points} - lacking
+    return tuple(index for index, name in enumerate(names) if name in having)
+
+
+def _merged_readout(points: Sequence[Point], sites: Sites, site: Ints) -> Floats | None:
+    """Return the probes' error for points of several runs, as if those had shared their probes."""
+    joints = (point._context and point._context.joint for point in points)
+    error = np.sqrt(
+        [joint.readout[joint.places[0]] if joint and joint.readout else 0 for joint in joints]
+    )
+    if not error.any():
+        return None
+    error = np.bincount(site, error) / np.bincount(site)
+    return np.asarray(np.outer(error, error) * (sites.mode[:, None] == sites.mode))
 
 
 def _variances(points: Sequence[Point], sites: Sites) -> Floats:

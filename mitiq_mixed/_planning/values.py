@@ -11,7 +11,7 @@ import numpy as np
 
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._model.decay import DecayModel
-from mitiq_mixed._model.fit import Fit, FitError
+from mitiq_mixed._model.fit import Fit, FitError, Shared
 from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._model.points import Data
 from mitiq_mixed._model.sweep.bias import common_bias, size_of
@@ -189,7 +189,8 @@ class Values:
         curve = TabulatedCurve.of(fit.curve, state.sites.noise[data.measured].max())
         std_error = fit.std_error and fit.std_error * math.sqrt(shot_share)
         notes = fit.notes + (_SHARED,) * bool(relations)
-        return replace(fit, std_error=std_error, curve=curve, notes=notes)
+        shared = Shared(data, getattr(self._model(circuit, row), "bias", 0.0), shot_share)
+        return replace(fit, std_error=std_error, curve=curve, notes=notes, shared=shared)
 
 
 def rougher(data: Data, factor: float) -> Data:
