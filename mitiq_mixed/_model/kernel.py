@@ -27,6 +27,9 @@ _SLACK = 0.05
 _BLUR = 0.1
 """The range of ln κ, or of the unseen share, that one hypothesis stands for."""
 
+_ENOUGH_POINTS = 5
+"""So many points can show that a device is unsteady. Without that sign, no excess is assumed."""
+
 _NO_NOISE = np.zeros(1)
 
 
@@ -105,11 +108,6 @@ class Observed:
             reference=reference,
         )
 
-    @property
-    def is_folded(self) -> bool:
-        """Whether the noise was scaled by folds. Gains below 2 come from amplifying it directly."""
-        return bool(self.sites.scale.max(initial=0.0) >= 2)
-
     def constant(self, likely: Floats | float) -> Floats | float:
         """Return the standard deviation of the asymptote, given that of a likely one."""
         return {"free": _VAGUE, "likely": likely, "known": 0.0}[self.asymptote]
@@ -164,67 +162,63 @@ class Kernel:
         other = column(sites.mode != seen.reference)
         calibrated = column(sites.among(modes.calibrated_decoder))
         protected = column(sites.logical | sites.among(modes.readout_corrected))
-        # Points from elsewhere do not say whether shots were discarded.
-        selected = other * column(sites.among(modes.post_selected) | (not modes.from_run))
 
         # Where each row really lies on the main curve.
         left = noise + h.unseen * (removed * (1 - calibrated))
-        felt = (1 + other * (h.ratio - 1)) * (1 + h.pairs * (selected * folds))
-        readout = h.readout * step * (1 + protected * (h.remainder - 1))
-        excess = h.excess * step * seen.is_folded
-        u = felt * (h.rate * np.maximum(left - excess, 0.0) + readout)
+        felt = 1 + other * (h.ratio * (1 - h.own) * (1 + h.pairs * folds) - 1)
+        misread = h.readout * step * (1 + protected * (h.remainder - 1))
+        excess = h.excess * (step * (len(seen.index) >= _ENOUGH_POINTS))
+        u = felt * (h.rate * np.maximum(left - excess, 0.0) + misread)
         decay = np.exp(-u)
 
         # The flaws are in proportion to the amplitude, and are linearised about its rough fit.
         constant = seen.constant(h.asymptote)
         beside = np.hypot(constant, h.others * h.signal)
         mean, variance = seen.rough_fit(decay[: len(seen.index)], beside, h.signal)
-        amplitude, parts = np.sqrt(mean**2 + variance), np.sqrt(mean**2 + variance + h.strength**2)
+        amplitude = np.sqrt(mean**2 + variance)
+        parts = np.hypot(amplitude, h.strength)
         self.slope = slope = amplitude * h.rate * felt * decay
 
-        first = u * decay
-        second = (h.bend * parts / 2) * u * first
+        bent = h.bend * parts * u * decay
         self._shared = np.array([
             h.signal * decay,
-            np.hypot(_BLUR * amplitude, h.bend * parts) * first,
-            second,
-            np.sqrt(h.bend) / 3 * u * second,
+            np.hypot(h.bend * parts, _BLUR * amplitude) * u * decay,
+            bent * u / 2,
+            np.sqrt(h.bend) / 6 * bent * u**2,
             h.inverses * step * slope,
         ])  # fmt: skip
         self._constant = constant**2
-        self._others, self._x = (h.others * parts) ** 2, h.others_rate * u
+        self._others, self._others_exponent = (h.others * parts) ** 2, h.others_rate * u
 
-        of_mode = [
-            slope * np.sqrt(column(sites.offset_error) ** 2 + (readout / h.rate / 2) ** 2),
-            slope
-            * np.sqrt(column(sites.gain_error) ** 2 + (DRAWN * h.mismatch) ** 2 * other * noise**2),
-            np.sqrt((readout / 2) ** 2 + column(seen.bias * ~sites.logical) ** 2),
-        ]
-        if selected.any():
-            of_mode.append(slope * (h.pairs / 2) * (selected * folds * noise))
+        offset = column(sites.offset_error) ** 2 + (misread / h.rate / 2) ** 2
+        gain = column(sites.gain_error) ** 2 + (DRAWN * h.mismatch * (other * noise)) ** 2
+        bias = column(seen.bias * ~sites.logical) ** 2 + (misread / 2) ** 2
+        of_mode = [slope * np.sqrt(offset), slope * np.sqrt(gain), np.sqrt(bias)]
+        if other.any():
+            v, own = np.sqrt(h.rate) * (other * left), h.own * parts
+            fallen = np.expm1(-v)
+            of_mode += [own * fallen, own / 2 * v * (1 + fallen)]
+            of_mode += [slope * h.pairs * (other * folds * noise / 2)]
         if removed.any():
             blurred = slope * (_BLUR * removed) * (1 + calibrated * (h.remainder - 1))
             of_mode += [blurred, blurred * (noise / np.where(removed, noise + removed, 1.0))]
         self._of_mode, self._mode = np.array(of_mode), column(sites.mode, -1.0)
-        self._own, self._y = (h.own * parts) ** 2, np.sqrt(h.rate) * other * left
-        self._y_share = self._y / (1 + self._y)
 
-        folded = folds / 2 % 1  # the share of gates with one fold more than the rest
-        missed = column(sites.noise) ** 2 + 4 * folded * (1 - folded) * step**2
+        partial = folds / 2 % 1  # the share of gates with one fold more than the rest
+        missed = column(sites.noise) ** 2 + 4 * partial * (1 - partial) * step**2
         coherent = np.minimum(noise, 1) * column(~sites.among(modes.twirled))
-        self.of_site = ((h.drift * slope) ** 2 * missed + (h.scatter * coherent) ** 2) * (
-            removed == 0
+        plain = removed == 0
+        self.of_site = (h.drift * slope) ** 2 * (plain * missed) + h.scatter**2 * (
+            plain * coherent**2
         )
 
-    def between(self, left: slice | Ints, right: int | slice | Ints) -> Floats:
+    def between(self, left: slice | Ints, right: int | slice) -> Floats:
         """Return the covariance of two lists of rows, pair by pair, without `of_site`."""
         shared = np.einsum("t...,t...->...", self._shared[:, left], self._shared[:, right])
-        others = self._others / (1 + self._x[right] + self._x[left])
+        others = self._others / (1 + self._others_exponent[right] + self._others_exponent[left])
         of_mode = np.einsum("t...,t...->...", self._of_mode[:, left], self._of_mode[:, right])
-        y = self._y[left] + self._y[right]
-        own = self._own * self._y_share[right] * self._y_share[left] * ((2 + y) / (1 + y))
         same_mode = self._mode[left] == self._mode[right]
-        return np.asarray(self._constant + shared + others + same_mode * (of_mode + own))
+        return np.asarray(self._constant + shared + others + same_mode * of_mode)
 
 
 def unstated_variance(h: Hypotheses) -> Floats:

@@ -153,6 +153,7 @@ def draw(
     mismatch = one * (prior.mismatch if modes.mismatch is None else modes.mismatch)
     unlike = (mismatch / prior.mismatch) ** 2
     unsteady = _capped(unsteady**prior.rare) * (prior.remainder if modes.from_run else 1.0)
+    may_select = modes.post_selected or not modes.from_run  # points from elsewhere do not say
     return Hypotheses(
         log_weight=log_weight,
         rate=rate,
@@ -167,7 +168,9 @@ def draw(
         mismatch=mismatch,
         ratio=np.exp(DRAWN * mismatch * logistic),
         own=_capped(prior.own * own**prior.rare * unlike),
-        pairs=_capped(prior.pairs * pairs**prior.rare * unlike),
+        pairs=_capped(
+            prior.pairs * pairs**prior.rare * unlike * (1.0 if may_select else prior.remainder)
+        ),
         unseen=np.sin(np.pi / 2 * cube[1]) ** 2,
         drift=prior.drift * unsteady,
         scatter=prior.scatter * unsteady,
