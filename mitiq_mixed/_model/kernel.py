@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
 from mitiq_mixed._model.points import Data, Sites
@@ -152,7 +153,7 @@ class Kernel:
     ) -> None:
         modes, count = sites.modes, len(sites.noise)
 
-        def column(of_sites: Floats | Bools | float, of_curve: Floats | float = 0.0) -> Floats:
+        def column(of_sites: ArrayLike, of_curve: Floats | float = 0.0) -> Floats:
             rows = np.empty((count + len(curve), 1))
             rows[:count, 0], rows[count:, 0] = of_sites, of_curve
             return rows

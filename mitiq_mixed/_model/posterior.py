@@ -135,7 +135,7 @@ class Conditioned(NamedTuple):
 
     def only(self, kept: Ints) -> Self:
         """Return some of the hypotheses."""
-        return self._make(table[..., kept] for table in self)
+        return type(self)(*(table[..., kept] for table in self))
 
     def whiten(self, columns: Floats) -> Floats:
         """Return L⁻¹ times `columns`, which are points × any × hypotheses."""
@@ -248,7 +248,9 @@ class Posterior:
     def misfit(self) -> Floats:
         """Return how far each measured point's exact mean seems to lie off its mode's curve."""
         solved = self._solved
-        return self.unit * (solved.of_site * solved.unwhiten(solved.residual)) @ self._weight
+        return np.asarray(
+            self.unit * solved.of_site * solved.unwhiten(solved.residual) @ self._weight
+        )
 
     def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
         """Return the reference mode's response at each noise, and its standard deviation."""

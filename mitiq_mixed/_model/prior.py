@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from mitiq_mixed._arrays import Floats
+from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._model.points import ModeTable
 
 
@@ -66,17 +66,17 @@ FITTED = Prior(
     survival=1.4,
     signal=2,
     faint=5.3e-05,
-    bend=0.16,
+    bend=0.13,
     others=0.0044,
     others_rate=0.91,
     asymptote=0.021,
     inverses=0.022,
     readout=0.0024,
     mismatch=0.34,
-    own=0.0058,
+    own=0.004,
     pairs=0.037,
-    drift=0.08,
-    scatter=0.031,
+    drift=0.07,
+    scatter=0.02,
     excess=0.5,
     remainder=0.028,
     common=1.7,
@@ -129,9 +129,9 @@ class Hypotheses(NamedTuple):
     remainder: Floats
     unstated: Floats
 
-    def only(self, kept: np.typing.ArrayLike) -> Self:
+    def only(self, kept: Ints) -> Self:
         """Return some of the hypotheses."""
-        return self._make(np.array(self)[:, np.asarray(kept)])
+        return type(self)(*np.array(self)[:, kept])
 
 
 def log_prior(prior: Prior, log_rate: Floats, least_noise: float) -> Floats:

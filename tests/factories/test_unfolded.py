@@ -81,7 +81,8 @@ def test_step_0_is_returned_with_the_others_as_planned(factory):
     result = factory.sweep(STEPS, simulated(), OBSERVABLES)
     assert np.all(np.abs(result.values - IDEAL) < 4 * result.errors)
     assert result.runtime <= (factory._budget or np.inf)
-    assert result.errors.max() <= (factory._target_error or np.inf)
+    aimed_at = result.errors if isinstance(factory, MixedFactory) else result.std_errors
+    assert aimed_at.max() <= (factory._target_error or np.inf)
     logical = sum(point.shots for point in plan.points if point.mode == "logical")
     assert factory._max_logical_shots is None or logical <= factory._max_logical_shots
 
