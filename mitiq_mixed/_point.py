@@ -111,7 +111,7 @@ class Point:
     @property
     def _weighted(self) -> list[tuple[float, float, float]]:
         """The noise, value and standard error of each weighted point from its shots."""
-        if (joint := self._context and self._context.joint) is None:
+        if self._context is None or (joint := self._context.joint) is None:
             return []
         rows = zip(joint.places[1:], joint.values[1:], joint.covariance[1:], strict=True)
         return [

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mitiq_mixed._arrays import Floats
+from mitiq_mixed._arrays import Bools, Floats
 from mitiq_mixed._circuits.bit_function import ENUMERATED_QUBITS, BitFunction, evaluate
 from mitiq_mixed._circuits.groups import Group, Part, blocks_of
 from mitiq_mixed._circuits.observables import PROJECTORS, is_pauli
@@ -127,7 +127,7 @@ class ReadoutErrors:
             return None
         pools = [Misreadings.of(of_state, twirled) for of_state in states]
         qubits = pools[0].bits.qubits
-        rates = np.empty((2, len(qubits)))
+        rates: Floats = np.empty((2, len(qubits)))
         shifts, floor = np.zeros((2, 2, len(qubits), 3, _SOURCES))
         for bit in (0, 1):
             pool, places = pools[bit % len(pools)], np.arange(len(qubits))
@@ -210,8 +210,9 @@ class _CorrectedWords:
         # A product of factors is a sign times the exponential of a sum, both linear in the bits.
         self._logs = self._linear(np.log(np.abs(self._factors)))
         self._negatives = self._linear(1 * (self._factors < 0))
-        self._own_probe = np.zeros(self._count, dtype=bool)
-        self._gain, self._gain_shifts = np.ones(self._count), np.zeros((self._count, _SOURCES))
+        self._own_probe: Bools = np.zeros(self._count, dtype=bool)
+        self._gain: Floats = np.ones(self._count)
+        self._gain_shifts: Floats = np.zeros((self._count, _SOURCES))
         if probes := errors.symmetric:
             table = probes.bits.on(self.qubits).table
             rows = blocks_of(len(table), self._count)

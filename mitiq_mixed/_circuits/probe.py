@@ -92,7 +92,8 @@ class ProbeCircuits(ScaledCircuits):
     """The readout probes in some `bases`. A checkpoint names them after a run's `first` circuit."""
 
     def __init__(self, first: ScaledCircuits, bases: Sequence[Basis]) -> None:
-        vars(self).update(vars(first), gates=0, name="")
+        super().__init__(first.front_end.copy(), lambda *_: first.front_end.without_gates())
+        self.gates, self.name = 0, ""
         self._first, self._bases = first, tuple(bases)
 
     def fingerprint(self) -> str:

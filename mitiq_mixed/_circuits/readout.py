@@ -159,7 +159,8 @@ def shortened(numbers: NDArray[Any]) -> NDArray[np.uint16]:
     >>> lengthened(shortened(np.array([0.0, 0.25, 1.001]))).tolist()
     [0.0, 0.25, 1.0]
     """
-    return ((np.abs(numbers).astype(np.float32).view(np.uint32) + 2**15) >> 16).astype(">u2")
+    words = np.abs(numbers).astype(np.float32).view(np.uint32)
+    return np.asarray((words + 2**15) >> 16, dtype=">u2")
 
 
 def lengthened(halves: NDArray[Any]) -> NDArray[np.float32]:

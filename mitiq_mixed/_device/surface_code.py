@@ -112,7 +112,7 @@ def simulated_surface_code(
 
 def _probability(name: str, value: float, most: float) -> float:
     if value > most:
-        raise ValueError(f"`{name}` must be at most {most}, but is {value:g}. It is no percentage.")
+        raise ValueError(f"`{name}` must be at most {most}, but is {value:g}. Give a fraction.")
     return value
 
 
@@ -258,5 +258,5 @@ class SurfaceCodeBackend(PauliBackend):
         ending = replace(program, readout=(*schedule.ending, *program.readout))
         outcomes = patterns.outcomes(ending, schedule.layers, shots, errors, random)
         bits = program.bitstrings(outcomes, np.ones(shots, dtype=np.int64))
-        expected = (expected + len(magic) * chance).astype(np.float32)
-        return replace(bits, expected_errors=expected, calibrated=True)
+        stated = np.asarray(expected + len(magic) * chance, dtype=np.float32)
+        return replace(bits, expected_errors=stated, calibrated=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import mitiq
 
@@ -87,7 +87,7 @@ class ModeSpec:
     def _for_circuit(self, circuit: Any) -> Self:
         """Return the mode for one circuit. A built-in code's noise and time depend on it."""
         if isinstance(self.executor, EncodedExecutor):
-            return cast(Self, self.executor.for_circuit(self, circuit))
+            return self.executor.for_circuit(self, circuit)
         return self
 
     @property

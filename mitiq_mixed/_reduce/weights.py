@@ -6,6 +6,7 @@ is then a point on the mode's own curve, at the weighted mean of e.
 """
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def weighted_moments(
     """
     count, origin = len(strengths), None
     total, pairs = np.zeros(count), np.zeros(count**2)
-    sums = [np.zeros(())] * 3
+    sums: list[Any] = [0.0] * 3
     ends = errors.min(), errors.max()
     for rows, values in blocks:
         origin = values[:, :1].copy() if origin is None else origin
@@ -79,13 +80,14 @@ def weighted_moments(
         pairs += products.sum(axis=1)
         more = values @ counted.T, values @ products.T, values**2 @ products.T
         sums = [so_far + part for so_far, part in zip(sums, more, strict=True)]
-    means, pairs = sums[0] / total, pairs.reshape(count, count)
+    means, products = sums[0] / total, pairs.reshape(count, count)
     first, second = (part.reshape(-1, count, count) for part in sums[1:])
     one, other = means[:, :, None], means[:, None]
-    covariance = (second - (one + other) * first + one * other * pairs) / np.outer(total, total)
-    return means - means[:, :1], covariance, total**2 / np.diag(pairs)
+    covariance = (second - (one + other) * first + one * other * products) / np.outer(total, total)
+    return means - means[:, :1], covariance, total**2 / np.diag(products)
 
 
 def _weights(strengths: Floats, errors: Floats, least: float, most: float) -> Floats:
     """Return a row of exp(−t·e) for each t, scaled so that none is above 1."""
-    return np.exp(-strengths[:, None] * (errors - np.where(strengths < 0, most, least)[:, None]))
+    heaviest = np.where(strengths < 0, most, least)[:, None]
+    return np.asarray(np.exp(-strengths[:, None] * (errors - heaviest)))

@@ -127,7 +127,10 @@ class _Once:
         return orders
 
     def forecast(self, state: SweepState) -> list[Forecast]:
-        return [Forecast(order, 0.0 * order, np.nan, np.nan) for order in self.next_shots(state)]
+        return [
+            Forecast(order, np.zeros(len(order)), np.nan, np.nan)
+            for order in self.next_shots(state)
+        ]
 
     def conclude(self, state: SweepState) -> list[list[Fit | FitError]]:
         return [[FitError("One scale cannot be extrapolated.")] for _ in state.circuits]

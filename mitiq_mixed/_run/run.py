@@ -233,7 +233,7 @@ class Run:
         return SweepState(
             tuple(replace(s, spent=self.rounded(s.spent)) for s in states),
             self.spent,
-            self.probes and self.probes.state(),
+            self.probes.state() if self.probes else None,
         )
 
     def findings(self) -> Findings:

@@ -1,6 +1,8 @@
 """The checkpoint: a file that only grows, and holds the records of any number of circuits."""
 
+import errno
 import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -9,9 +11,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mitiq_mixed._records import Record, Round
-from mitiq_mixed._storage import checksum, line_reader, text, version2
+from mitiq_mixed._storage import lines, record_fields, text
 from mitiq_mixed._storage.index import VERSION, Index
-from mitiq_mixed._storage.lock import exclusively
 
 T = TypeVar("T")
 
@@ -36,7 +37,7 @@ class Checkpoint:
     @contextmanager
     def opened(self) -> Iterator[None]:
         """Lock and check the file. Until a record is appended, it is left as it is."""
-        with exclusively(self.path) as file:
+        with _exclusively(self.path) as file:
             self._index.update(file)
             self._file = file
             try:
@@ -65,11 +66,11 @@ class Checkpoint:
 
     def records(self, key: str, start: int = 0) -> Iterator[Record]:
         """Yield one circuit's records from number `start` on, oldest first."""
-        return self._read(VERSION, key, start, version2.decode)
+        return self._read(VERSION, key, start, record_fields.decode)
 
     def rounds(self, key: str) -> list[Round]:
         """Return one circuit's rounds, without the cost of decoding its jobs."""
-        records = self._read(VERSION, key, 0, version2.decode, containing='"orders"')
+        records = self._read(VERSION, key, 0, record_fields.decode, containing='"orders"')
         return [record for record in records if isinstance(record, Round)]
 
     def version1_records(self, key: str, decode: Callable[[dict[str, Any]], T]) -> list[T]:
@@ -85,18 +86,18 @@ class Checkpoint:
             return
         file, index = self._open_file(), self._index
         index.update(file)  # an earlier write may have been interrupted
-        lead, lines = index.lead(), []
+        lead, encoded = index.lead(), []
         for key, record in entries:
-            line = checksum.line_of(version2.encode(key, record)) + "\n"
-            lines.append((key, line.encode(index.encoding)))
+            line = lines.line_of(record_fields.encode(key, record)) + "\n"
+            encoded.append((key, line.encode(index.encoding)))
         try:
-            self._write(file, b"".join([lead, *(line for _, line in lines)]))
+            self._write(file, b"".join([lead, *(line for _, line in encoded)]))
         except OSError as error:
             with suppress(OSError):
                 file.truncate(index.end)
             error.add_note(f"This was in writing to the checkpoint {self.path}.")
             raise
-        index.extend(file, lead, lines)
+        index.extend(file, lead, encoded)
 
     def _open_file(self) -> FileIO:
         if self._file is None:
@@ -128,14 +129,65 @@ class Checkpoint:
         spans = index.spans[version].get(key, ())[2 * first :]
         for start, end in zip(spans[::2], spans[1::2], strict=True):
             file = self._open_file()
-            if containing not in (line := index.text_of(line_reader.read(file, start, end))):
+            if containing not in (line := index.text_of(lines.read(file, start, end))):
                 continue
             try:
                 fields = text.parse(line)
-                checksum.verify(fields)
+                lines.verify(fields)
                 record = decode(fields)
             except ValueError as error:
                 raise index.damage(file, start, error) from None
             except (AttributeError, LookupError, TypeError):
                 raise index.damage(file, start, "it is not a record of a round or a job") from None
             yield record
+
+
+_held: set[FileIO] = set()
+
+
+@contextmanager
+def _exclusively(path: Path) -> Iterator[FileIO]:
+    """Open a file for reading and appending, unbuffered, unless another run has it open.
+
+    The system drops the lock with the process, so a kill leaves none.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileIO(path, "a+") as file:
+        try:
+            _lock(file)
+        except OSError as error:
+            if error.errno not in (errno.EAGAIN, errno.EACCES):
+                raise OSError(
+                    f"{path} cannot be locked ({error.strerror}). Put the checkpoint on a file "
+                    "system that has locks, such as a local disk."
+                ) from error
+            raise RuntimeError(
+                f"{path} is in use by another run. Wait for it, or give each run that works at "
+                "the same time its own `checkpoint`."
+            ) from None
+        _held.add(file)
+        try:
+            yield file
+        finally:
+            _held.discard(file)
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(file: FileIO) -> None:
+        file.seek(0)
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+
+else:
+    import fcntl
+
+    def _lock(file: FileIO) -> None:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _let_go() -> None:
+        """Close a forked worker's copies, which would keep the lock alive after the run."""
+        while _held:
+            _held.pop().close()
+
+    os.register_at_fork(after_in_child=_let_go)

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from mitiq_mixed._limits import MAX_HEADER_BYTES, MAX_RECORD_BYTES
-from mitiq_mixed._storage import checksum, line_reader, text, version2
+from mitiq_mixed._storage import lines, record_fields, text
 
 VERSION = 3
 """It only adds a decoder's confidence and readout probes to version 2, so one reader serves."""
 
 
-_KEYS = {1: "run", VERSION: version2.KEY}
+_KEYS = {1: "run", VERSION: record_fields.KEY}
 _HEADERS = {
     number: json.dumps({"format": text.CHECKPOINT, "version": number}) for number in (1, 2, 3)
 }
@@ -65,7 +65,7 @@ class Index:
         width = len("\n".encode(self.encoding))
         end = self._scan(file, size - size % width)
         if self._version:
-            last = line_reader.read(file, end - width, end).decode(self.encoding, errors="replace")
+            last = lines.read(file, end - width, end).decode(self.encoding, errors="replace")
             self._lacks_break = last not in "\r\n"
             self._crc, self.end = _crc_of(file, self.end, end, self._crc), end
         else:
@@ -77,12 +77,12 @@ class Index:
         header = _HEADERS[VERSION] + "\n" if self._version < VERSION else ""
         return ("\n" * self._lacks_break + header).encode(self.encoding)
 
-    def extend(self, file: FileIO, lead: bytes, lines: list[tuple[str, bytes]]) -> None:
+    def extend(self, file: FileIO, lead: bytes, written: list[tuple[str, bytes]]) -> None:
         """Take in the lines, by key, that this process has just written after `lead`."""
         self._status = None
         self._version, self._lacks_break = VERSION, False
         self._crc, self.end = zlib.crc32(lead, self._crc), self.end + len(lead)
-        for key, line in lines:
+        for key, line in written:
             self._add(VERSION, key, self.end, line)
             self._crc, self.end = zlib.crc32(line, self._crc), self.end + len(line)
         self._status = _status_of(file)
@@ -93,7 +93,7 @@ class Index:
 
     def damage(self, file: FileIO, offset: int, cause: object) -> ValueError:
         """Return the error for the line at an offset."""
-        number = line_reader.line_number(file, offset, self.encoding)
+        number = lines.line_number(file, offset, self.encoding)
         cause = "it is not JSON" if isinstance(cause, json.JSONDecodeError) else cause
         return ValueError(
             f"The checkpoint {self._path} is damaged at line {number}: {str(cause).rstrip('.')}. "
@@ -102,7 +102,7 @@ class Index:
 
     def _check_start(self, file: FileIO, size: int) -> None:
         """Learn the encoding, and refuse another kind of file without reading all of it."""
-        start = line_reader.read(file, 0, MAX_HEADER_BYTES)
+        start = lines.read(file, 0, MAX_HEADER_BYTES)
         self.encoding, found = text.encoding_of(start), text.format_of(start)
         if found not in (None, text.CHECKPOINT):
             raise text.wrong_format(self._path, text.CHECKPOINT, found)
@@ -112,9 +112,9 @@ class Index:
     def _scan(self, file: FileIO, size: int) -> int:
         """Take in the lines after `end`, and return where the sound ones end."""
         torn: tuple[int, ValueError] | None = None
-        lines = line_reader.lines(file, self.end, size, self.encoding, MAX_RECORD_BYTES)
+        found = lines.scan(file, self.end, size, self.encoding, MAX_RECORD_BYTES)
         try:
-            for start, line in lines:
+            for start, line in found:
                 if not (content := self.text_of(line)):
                     continue
                 if torn:  # only the last line can be
@@ -127,7 +127,7 @@ class Index:
                         raise self._unreadable(file, *torn) from None
                 else:
                     self._take(file, fields, start, line)
-        except line_reader.LineTooLongError as error:
+        except lines.LineTooLongError as error:
             raise self.damage(file, error.start, error) from None
         return torn[0] if torn else size
 
@@ -138,7 +138,7 @@ class Index:
             self._version = max(self._version, version)
             return
         try:
-            checksum.verify(fields)
+            lines.verify(fields)
         except ValueError as error:
             raise self._unreadable(file, start, error) from None
         if not self._version:
@@ -152,7 +152,7 @@ class Index:
     def _unreadable(self, file: FileIO, offset: int, error: ValueError) -> ValueError:
         if self._version:
             return self.damage(file, offset, error)
-        if text.format_of(line_reader.read(file, 0, MAX_HEADER_BYTES)) is None:
+        if text.format_of(lines.read(file, 0, MAX_HEADER_BYTES)) is None:
             return text.wrong_format(self._path, text.CHECKPOINT, None)
         return ValueError(
             f"The checkpoint {self._path} is damaged: it must hold one JSON object on each line, "
@@ -166,7 +166,7 @@ def _status_of(file: FileIO) -> tuple[int, ...]:
 
 
 def _crc_of(file: FileIO, start: int, end: int, crc: int) -> int:
-    for chunk in line_reader.chunks(file, start, end):
+    for chunk in lines.chunks(file, start, end):
         crc = zlib.crc32(chunk, crc)
     return crc
 

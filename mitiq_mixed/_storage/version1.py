@@ -27,7 +27,7 @@ from mitiq_mixed._records import (
     Sent,
 )
 from mitiq_mixed._storage.checkpoint import Checkpoint
-from mitiq_mixed._storage.version2 import optional_int
+from mitiq_mixed._storage.record_fields import optional_int
 
 Group = Sequence[tuple[Basis, float]]
 """The Pauli words that were measured together, with their coefficients."""

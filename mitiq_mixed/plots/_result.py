@@ -95,9 +95,17 @@ def _draw(
         of_mode = (p for p in result.points if p.mode == mode)
         if weighted := [each for p in of_mode for each in p._weighted if each[0] <= reach]:
             noise, value, error = np.transpose(weighted)
-            style = {"color": colors[mode], "markerfacecolor": "white", "elinewidth": 0.7}
-            label = f"{mode}, weighted"
-            ax.errorbar(noise, value, score * error, fmt=marker, markersize=4, label=label, **style)
+            ax.errorbar(
+                noise,
+                value,
+                score * error,
+                fmt=marker,
+                color=colors[mode],
+                markerfacecolor="white",
+                markersize=4,
+                elinewidth=0.7,
+                label=f"{mode}, weighted",
+            )
 
     noise, fit, error = np.reshape(result._curve, (-1, 3)).T
     if reach < noise.max(initial=0):  # end just there, which may be well short of the next entry

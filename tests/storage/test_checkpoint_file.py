@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._records import CircuitShots, Outcome
-from mitiq_mixed._storage import checksum, index, line_reader, packing
+from mitiq_mixed._storage import index, lines, record_fields
 from mitiq_mixed._storage.checkpoint import Checkpoint
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -64,7 +64,7 @@ def test_packing_keeps_every_bit_and_count(rows, width, power, seed):
     rng = np.random.default_rng(seed)
     table = rng.integers(2, size=(width, rows), dtype=np.uint8).T
     bits = Bitstrings(table, rng.integers(2**power + 1, size=rows), tuple(range(width)))
-    found = packing.unpack_bits(json.loads(json.dumps(packing.pack_bits(bits))))
+    found = record_fields.unpack_bits(json.loads(json.dumps(record_fields.pack_bits(bits))))
     assert (found.table.shape, found.qubits) == (table.shape, bits.qubits)
     assert (found.table == table).all()
     assert found.repeats.tolist() == bits.repeats.tolist()
@@ -73,7 +73,7 @@ def test_packing_keeps_every_bit_and_count(rows, width, power, seed):
 @given(st.dictionaries(st.integers(-5, 20), st.sampled_from("XYZ")))
 def test_packing_keeps_a_basis(paulis):
     basis = tuple(sorted(paulis.items()))
-    assert packing.unpack_basis(packing.pack_basis(basis)) == basis
+    assert record_fields.unpack_basis(record_fields.pack_basis(basis)) == basis
 
 
 def wide_job(shots):
@@ -117,7 +117,7 @@ def test_bits_are_not_decompressed_beyond_their_size(path, rows, cause):
     *others, last = path.read_text().splitlines()
     fields = {key: value for key, value in json.loads(last).items() if key != "check"}
     fields["bits"] |= {"rows": rows, "data": base64.b64encode(zlib.compress(bytes(10**7))).decode()}
-    path.write_text("\n".join([*others, checksum.line_of(fields)]))
+    path.write_text("\n".join([*others, lines.line_of(fields)]))
 
     def refused():
         with pytest.raises(ValueError, match=f"line 7: .*{cause}"):
@@ -129,13 +129,13 @@ def test_bits_are_not_decompressed_beyond_their_size(path, rows, cause):
 @pytest.fixture
 def checked(monkeypatch):
     """The records whose checksums are verified from now on."""
-    seen, verify = [], checksum.verify
-    monkeypatch.setattr(checksum, "verify", lambda fields: seen.append(fields) or verify(fields))
+    seen, verify = [], lines.verify
+    monkeypatch.setattr(lines, "verify", lambda fields: seen.append(fields) or verify(fields))
     return seen
 
 
 def test_a_known_file_is_not_read_again(path, monkeypatch):
-    monkeypatch.setattr(line_reader, "chunks", lambda *_: pytest.fail("The file was read."))
+    monkeypatch.setattr(lines, "chunks", lambda *_: pytest.fail("The file was read."))
     write(path, [MORE], key="next step")
     with (checkpoint := Checkpoint(path)).opened():
         assert checkpoint.count(KEY) == 6
@@ -248,7 +248,7 @@ def reordered(text):
     ],
 )
 def test_a_file_from_an_editor_opens_and_grows(path, rewrite, monkeypatch):
-    monkeypatch.setattr(line_reader, "_CHUNK_BYTES", 64)
+    monkeypatch.setattr(lines, "_CHUNK_BYTES", 64)
     path.write_bytes(content := rewrite(path.read_text()))
     assert (read(path), path.read_bytes()) == (plain(RECORDS), content)
     write(path, [MORE])

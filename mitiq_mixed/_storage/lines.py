@@ -1,9 +1,12 @@
-"""Reading a large text file in pieces, by byte offsets, in any of Unicode's encodings."""
+"""A checkpoint's lines: finding them by byte offsets in any encoding, and their checksums."""
 
 import codecs
 import io
+import json
+import zlib
 from collections.abc import Iterator
 from io import FileIO
+from typing import Any
 
 import numpy as np
 
@@ -34,7 +37,7 @@ def read(file: FileIO, start: int, end: int) -> bytes:
     return b"".join(chunks(file, start, end))
 
 
-def lines(
+def scan(
     file: FileIO, start: int, end: int, encoding: str, limit: int
 ) -> Iterator[tuple[int, bytes]]:
     """Yield the offset and bytes of each line that is not empty, without its line break."""
@@ -64,3 +67,36 @@ def line_number(file: FileIO, offset: int, encoding: str) -> int:
     decoder = io.IncrementalNewlineDecoder(characters, translate=True)
     breaks = sum(decoder.decode(chunk).count("\n") for chunk in chunks(file, 0, offset))
     return 1 + breaks + decoder.decode(b"", final=True).count("\n")
+
+
+def line_of(fields: dict[str, Any]) -> str:
+    """Return a record's fields and their checksum as JSON, without a line break."""
+    return json.dumps(fields | {"check": _crc(fields)}, allow_nan=False, default=np.generic.item)
+
+
+def verify(fields: Any) -> None:
+    """Raise a ValueError unless a parsed line is a record that matches its checksum."""
+    if not isinstance(fields, dict) or not {"record", "check"} <= fields.keys():
+        raise ValueError("it is not a record of a round or a job")
+    try:
+        matches = fields["check"] == _crc({key: fields[key] for key in fields.keys() - {"check"}})
+    except OverflowError:
+        matches = False
+    if not matches:
+        raise ValueError("its checksum does not match its content")
+
+
+def _crc(fields: dict[str, Any]) -> str:
+    canonical = json.dumps(_as_floats(fields), sort_keys=True, separators=(",", ":"))
+    return f"{zlib.crc32(canonical.encode()):08x}"
+
+
+def _as_floats(item: Any) -> Any:
+    """Tools that rewrite JSON turn 1.0 into 1 and -0.0 into 0, which changes no content."""
+    if item is None or isinstance(item, str):
+        return item
+    if isinstance(item, dict):
+        return {key: _as_floats(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_as_floats(value) for value in item]
+    return float(item) + 0.0
