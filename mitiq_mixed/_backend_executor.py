@@ -7,7 +7,7 @@ import numpy as np
 from mitiq import MeasurementResult
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.additive import additive
+from mitiq_mixed._circuits.pricing import additive
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import sdk_of
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS, Backend, HoldsBackend, backend_of

@@ -13,9 +13,9 @@ from mitiq.zne.scaling import fold_global
 from numpy.typing import ArrayLike
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.additive import FunctionOfSum
 from mitiq_mixed._circuits.front_end import front_end_of
 from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._circuits.pricing import FunctionOfSum
 from mitiq_mixed._circuits.probe import BARE, MirrorCircuits
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.outcome import REFUSES_OBSERVABLE

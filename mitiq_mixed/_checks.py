@@ -1,6 +1,11 @@
-"""Argument checks. Each returns the plain Python value, or names the argument and the fix."""
+"""Argument checks, and warnings about input that can be read in two ways.
 
+Each check returns the plain Python value, or names the argument and the fix.
+"""
+
+import inspect
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from numbers import Real
@@ -106,3 +111,11 @@ def progress(value: T) -> T:
     if value is None or isinstance(value, bool) or callable(value):
         return value
     raise TypeError(f"`progress` must be True, False or a function, but is {value!r}.")
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's own line however deep in Mitiq and this package we are."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("mitiq", "mitiq_mixed"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)

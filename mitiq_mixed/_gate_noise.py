@@ -8,8 +8,8 @@ from types import MappingProxyType
 from typing import Any
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.additive import additive
-from mitiq_mixed._circuits.warn import warn
+from mitiq_mixed._checks import warn
+from mitiq_mixed._circuits.pricing import additive
 from mitiq_mixed._sdks import sdk_of, sdk_of_circuit
 
 _RANDOM_READOUT = 0.5

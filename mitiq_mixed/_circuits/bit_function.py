@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.readout import Register, all_outcomes
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._diagonal import Diagonal
 
 ENUMERATED_QUBITS = 14

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global
 
-from mitiq_mixed._circuits.warn import warn
+from mitiq_mixed._checks import warn
 
 Method = Literal["global", "all", "random"]
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.bit_function import BitFunction, evaluate
 from mitiq_mixed._circuits.front_end import FrontEnd
 from mitiq_mixed._circuits.groups import (
@@ -34,7 +35,6 @@ from mitiq_mixed._circuits.observables import (
 )
 from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register, all_outcomes
 from mitiq_mixed._circuits.sdk import sdk_of
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._diagonal import Diagonal
 
 Floats = NDArray[np.float64]

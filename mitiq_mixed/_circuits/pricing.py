@@ -1,16 +1,55 @@
-"""The scale, noise and time of a circuit's folds as they reach one device."""
+"""The scale, noise and time of a circuit's folds as they reach one device.
+
+Many such functions are a sum over a circuit's gates, so that two folds give all the others.
+"""
 
 import functools
 import inspect
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
-from mitiq_mixed._circuits.additive import is_additive
 from mitiq_mixed._circuits.folding import Fold, Folding
 from mitiq_mixed._circuits.front_end import FrontEnd
+
+Method = TypeVar("Method", bound=Callable[..., float])
+
+# Not an attribute of the method, which `functools.wraps` would pass on to any wrapper.
+_ADDITIVE: list[Callable[..., float]] = []
+
+
+def additive(method: Method) -> Method:
+    """Mark a method, or a class's `__call__`, as a sum over the gates of its circuit."""
+    _ADDITIVE.append(method)
+    return method
+
+
+def is_additive(function: Any) -> bool:
+    """Whether a function is marked, or names a marked one as its `_multiple_of`."""
+    while hasattr(type(function), "_multiple_of"):
+        function = function._multiple_of
+    return getattr(function, "__func__", type(function).__call__) in _ADDITIVE
+
+
+class FunctionOfSum(ABC):
+    """A function of a circuit that depends on nothing but a sum over its gates."""
+
+    @property
+    @abstractmethod
+    def summed(self) -> Callable[[Any], float]:
+        """The function, marked as additive, that gives the sum."""
+
+    @abstractmethod
+    def of_sum(self, total: float) -> float:
+        """Return the value for a circuit with this sum."""
+
+    def __call__(self, circuit: Any) -> float:
+        """Return the value for a circuit."""
+        return self.of_sum(self.summed(circuit))
+
 
 Translate = Callable[[Any], Any]
 """Returns a circuit as it reaches a device: the same object if the device takes it as it is."""

@@ -9,11 +9,17 @@ from typing import Any
 from mitiq.zne.scaling import fold_global
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.additive import FunctionOfSum, is_additive
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.folding import Fold, Folding, is_native
 from mitiq_mixed._circuits.front_end import FrontEnd, Variants, front_end_of
-from mitiq_mixed._circuits.pricing import FoldPrices, Price, Translate, key_of
+from mitiq_mixed._circuits.pricing import (
+    FoldPrices,
+    FunctionOfSum,
+    Price,
+    Translate,
+    is_additive,
+    key_of,
+)
 from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 

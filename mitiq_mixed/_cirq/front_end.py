@@ -9,12 +9,12 @@ from typing import Any
 
 import cirq
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.gates import IONQ, GateSet
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._cirq.content import content_of
 from mitiq_mixed._cirq.gates import (
     READOUT_TAG,

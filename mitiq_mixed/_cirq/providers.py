@@ -10,11 +10,11 @@ from weakref import WeakKeyDictionary
 import cirq
 import duet
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.compiling import DEAD_ERROR, Chip
 from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import comes_from, is_method_of
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._cirq.backends import CirqBackend, CirqProvider, CirqSampler
 from mitiq_mixed._cirq.front_end import is_measurement
 from mitiq_mixed._cirq.gates import made, package_of

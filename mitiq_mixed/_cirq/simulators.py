@@ -11,9 +11,9 @@ from typing import Any
 import cirq
 import numpy as np
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.fingerprint import digest
 from mitiq_mixed._circuits.sdk import comes_from
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._executors.backend import as_subclass_of, changed, options_set
 
 _PROVIDER = re.compile(r"cirq_\w+\.|qsimcirq\.|[\w.]+\.cirq\.")

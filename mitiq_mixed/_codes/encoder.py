@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mitiq_mixed._circuits.additive import additive
 from mitiq_mixed._circuits.front_end import front_end_of
 from mitiq_mixed._circuits.gates import Gate
+from mitiq_mixed._circuits.pricing import additive
 from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register, is_bits, read_bits
 from mitiq_mixed._circuits.sdk import Sdk, sdk_of, sdk_of_circuit
 from mitiq_mixed._codes.iceberg import CX_SIZE, IcebergCode

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
-from mitiq_mixed._circuits.additive import is_additive
+from mitiq_mixed._circuits.pricing import is_additive
 from mitiq_mixed._circuits.readout import Register
 from mitiq_mixed._circuits.sdk import Sdk, sdk_of_circuit
 from mitiq_mixed._codes.encoder import Encoder

@@ -12,8 +12,8 @@ import numpy as np
 from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._backend_executor import BackendExecutor
-from mitiq_mixed._circuits.additive import additive
 from mitiq_mixed._circuits.observables import pauli_sum
+from mitiq_mixed._circuits.pricing import additive
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._device import pauli
 from mitiq_mixed._device.program import Program, compile_circuit, count_gates

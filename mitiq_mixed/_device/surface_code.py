@@ -9,7 +9,7 @@ import numpy as np
 
 from mitiq_mixed import _checks
 from mitiq_mixed._backend_executor import BackendExecutor
-from mitiq_mixed._circuits.additive import additive
+from mitiq_mixed._circuits.pricing import additive
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._decoded_shots import DecodedShots
 from mitiq_mixed._device import patterns

@@ -11,11 +11,11 @@ from typing import Any
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit import CircuitInstruction, Measure
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._qiskit.content import content_of
 from mitiq_mixed._qiskit.gates import WAITS, extended, gate_set_for, is_gate, is_ionq, placed
 from mitiq_mixed._qiskit.inverses import QiskitInverter

@@ -9,8 +9,8 @@ from typing import Any
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.sdk import comes_from, is_method_of
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._executors.backend import Specification, Submission, options_set
 from mitiq_mixed._executors.provider_job import ionq_specification, packed
 from mitiq_mixed._qiskit import simulators

@@ -10,8 +10,8 @@ from qiskit.circuit import CONTROL_FLOW_OP_NAMES
 from qiskit.exceptions import QiskitError
 from qiskit.transpiler import Target
 
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.sdk import comes_from
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._qiskit.front_end import check_bound
 
 ENCODED = "mitiq_mixed.encoded"

@@ -11,10 +11,10 @@ import numpy as np
 
 from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Ints
+from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._circuits.warn import warn
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS
 from mitiq_mixed._executors.encoded import BitsOfResult
 from mitiq_mixed._executors.mode import ModeSpec

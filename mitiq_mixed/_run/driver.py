@@ -12,7 +12,7 @@ from concurrent.futures import (
     wait,
 )
 
-from mitiq_mixed._circuits.warn import warn
+from mitiq_mixed._checks import warn
 from mitiq_mixed._executors.call import Call, Reply
 from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._records import Outcome

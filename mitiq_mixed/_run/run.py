@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mitiq_mixed._circuits.warn import warn
+from mitiq_mixed._checks import warn
 from mitiq_mixed._executors.backend import Stream, Submission
 from mitiq_mixed._executors.call import Request, new_twirl_seed
 from mitiq_mixed._executors.mode import ModeSpec

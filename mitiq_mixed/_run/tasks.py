@@ -6,8 +6,8 @@ from typing import Any, Protocol
 from mitiq.zne.scaling import fold_global
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.additive import is_additive
 from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._circuits.pricing import is_additive
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._executors.mode import ModeSpec

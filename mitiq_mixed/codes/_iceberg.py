@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.additive import FunctionOfSum
+from mitiq_mixed._circuits.pricing import FunctionOfSum
 from mitiq_mixed._circuits.readout import Basis, Bitstrings, Counts, Register
 from mitiq_mixed._codes.encoder import NEEDS_BITS, ResultReader, unitary_part
 from mitiq_mixed._codes.fitted import UNDETECTED, FittedCode, refused

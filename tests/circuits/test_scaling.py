@@ -13,7 +13,7 @@ from sdks import both_modes
 
 from mitiq_mixed import GateNoise, MixedRichardsonFactory, simulated_device
 from mitiq_mixed._calibration import _Rescaled
-from mitiq_mixed._circuits.additive import is_additive
+from mitiq_mixed._circuits.pricing import is_additive
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed.backends import QiskitExecutor
 
