@@ -4,6 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import cirq
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import toy
@@ -21,6 +22,7 @@ from mitiq_mixed import (
     Mode,
     calibrate,
     compare,
+    plots,
 )
 
 Z = cirq.Z(cirq.q(0))
@@ -203,3 +205,12 @@ def test_columns_follow_the_qubits_and_a_twirl_is_undone():
     mode = Mode(run, noise=1, shot_time=1, twirl=True)
     circuit = cirq.Circuit(cirq.X(a), cirq.CZ(a, b))
     assert mode.evaluate(circuit, cirq.Z(a) + 0.25 * cirq.Z(b), shots=64) == [-0.75]
+
+
+def test_a_plot_shows_the_weighted_points_on_the_modes_curve():
+    ax = plots.result(adaptive(Decoder().device()), zoom=False)
+    [bars] = [each for each in ax.containers if each.get_label() == "logical, weighted"]
+    noise, values = bars.lines[0].get_data()
+    plt.close("all")
+    assert min(noise) < ERRORS / 4
+    assert list(values) == pytest.approx(on_the_curve(np.array(noise, float)), abs=0.1)
