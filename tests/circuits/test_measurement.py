@@ -258,7 +258,7 @@ def test_an_unusual_function_is_accepted(function):
         ([0, 1], sum, "must be a function"),
         (sum, 3, "must be a list"),
         (sum, [], "one qubit or more"),
-        (sum, [1, 1], "each once"),
+        (sum, [1, 1], "each qubit once"),
         (np.ravel, [3], r"lacks: \[3\]"),
     ],
 )
