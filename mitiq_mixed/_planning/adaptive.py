@@ -34,10 +34,6 @@ _TYPICAL_SWEEP = (
     "This is the sweep on a typical decay, with nothing shared between its values. A real one "
     "chooses its points from the data, and its errors are smaller if its values are alike."
 )
-_NOTHING_LEFT = (
-    "This value has no shot, and the budget is spent. Either post-selection kept none, or its "
-    "observable was added to a stored run and needs another basis. Raise `budget`."
-)
 
 
 @dataclass(frozen=True)
@@ -100,10 +96,7 @@ class AdaptiveStrategy:
         def explained(circuit: int, row: int, notes: tuple[str, ...]) -> Fit | FitError:
             fit, target = values.fit(circuit, row), values.targets[circuit]
             if isinstance(fit, FitError):
-                has_others = state.circuits[circuit].data.measured.any()
-                is_blank = not state.circuits[circuit].data.measured[row].any()
-                is_spent = self.limits.budget is not None and has_others and is_blank
-                return FitError(_NOTHING_LEFT) if is_spent else fit
+                return fit
             warnings = fit.warnings
             if fit.error > target:
                 missed = f"The error is {fit.error:.3g}, {MISSED_TARGET}={target:g}."

@@ -25,12 +25,21 @@ _MAX_GROWTH, _MAX_EARLY_GROWTH = 4.0, 10.0
 while that is still less than the shot noise of its least noisy site would need."""
 
 _MIN_ROUND_GAIN = 0.25
-"""The share of the squared error that such a round must remove, unless it reaches the target."""
+"""The share of the squared error that such a round must remove, unless the target is in sight."""
 
-_OUT_OF_REACH = 1e4
-"""A target is given up beyond this many times what the least noisy site's shot noise would need."""
+_IN_SIGHT = 21.0
+"""A target is in sight if this many of the largest rounds would reach it: three, as they grow."""
 
-_TARGET_MARGIN, _TARGET_MARGIN_OF_MANY = 0.05, 0.15
+_STALLED_GROWTH, _STALLED_EXCESS = 16.0, 1.25
+"""A run has stalled if it was this close to its target with so many times fewer shots.
+
+Shots that bought what they promised would have closed that gap with a tenth of their number.
+"""
+
+_OUT_OF_REACH = 2000.0
+"""A circuit takes at most this many times what its least noisy site's shot noise would need."""
+
+_TARGET_MARGIN = 0.15
 """The share of a circuit's time by which to aim past a target, so that the round is the last."""
 
 _ANCHOR_SHARE, _ANCHOR_SHARE_OF_MANY = 0.12, 0.25
@@ -55,7 +64,7 @@ _FEWEST_SHOTS, _PILOT_SHOTS = 16, 100
 _LESSON_SITES, _LESSON_SHARE = 3, 0.1
 """The sites of a circuit in a loop, and the share of its time that they divide as a pilot would."""
 
-_LESSON_MARGIN = 1.5
+_LESSON_MARGIN = 1.8
 """A loop takes this much more time than its target last needed, to be done in one round."""
 
 _MAX_REJECTED_SHOTS = 1_000_000
@@ -278,12 +287,12 @@ class AdaptivePlanner(RoundPlanner):
         if (designer := self._target_designer) is None:
             return None
         step = self._largest_round
-        largest = designer.best(step)
+        largest, is_open = designer.best(step), ~self._is_given_up
         needed = self._time_with(designer, largest, 1.0)
-        margin = _TARGET_MARGIN if self._values.count == 1 else _TARGET_MARGIN_OF_MANY
-        times = self._longest(needed)
-        times = np.minimum(times + margin * (self._spent + times) * (times > 0), step)
-        is_far = self._longest(self._pays(designer, largest, np.isinf(needed)).astype(float)) > 0
+        times = self._longest(np.where(is_open, needed, 0.0))
+        times = np.minimum(times + _TARGET_MARGIN * (self._spent + times) * (times > 0), step)
+        pays = self._pays(designer, largest, is_open & np.isinf(needed))
+        is_far = self._longest(pays.astype(float)) > 0
         times = np.where(is_far, step, times)
         if times.sum() > self.time_left:
             return self._for_budget(designer)
@@ -297,18 +306,30 @@ class AdaptivePlanner(RoundPlanner):
         """Return for which of `values` a further round is worth its time."""
         if not values.any():
             return values
-        values = values & (self._spent < self._reach)[designer.circuit]
-        after = designer.mse(design) + designer.negligible
-        left = after / self._mse_now
-        is_in_sight = designer.mse(design, 21.0) * designer.weight <= self._mse_now
+        left = (designer.mse(design) + designer.negligible) / self._mse_now
+        is_in_sight = designer.mse(design, _IN_SIGHT) * designer.weight <= self._mse_now
         pays: Bools = values & ((left < 1 - _MIN_ROUND_GAIN) | is_in_sight)
         # A design cannot foresee that its data will rule hypotheses out. The last round shows that.
         is_early = (_MAX_GROWTH * self._spent < self._floor)[designer.circuit]
-        for index in np.flatnonzero(values & ~pays & (left < 1 - _MIN_GAIN)):
-            gain = self._values.gain_of_last(self._above_target[index], _MAX_GROWTH)
-            is_in_sight = designer.weight[index] * (1 - gain) ** 3 <= 1
-            pays[index] = gain > 0 and (is_in_sight or (is_early[index] and gain > _MIN_ROUND_GAIN))
+        for index in np.flatnonzero(values & ~pays & is_early & (left < 1 - _MIN_GAIN)):
+            before = self._values.earlier_excess(self._above_target[index], _MAX_GROWTH)
+            pays[index] = designer.weight[index] < (1 - _MIN_ROUND_GAIN) * before**2
         return pays
+
+    @cached_property
+    def _is_given_up(self) -> Bools:
+        """Which of the values above their target are out of reach, or have stalled."""
+
+        def is_given_up(value: Representative) -> bool:
+            circuit, index = self._circuits[value.circuit], value.circuit
+            if self._spent[index] > (1 - _TARGET_MARGIN) * self._reach[index]:
+                return True
+            is_long = circuit.asked.max() > _STALLED_GROWTH * _PILOT_SHOTS
+            if not is_long or self._spent[index] < self._floor[index] or circuit.prices.exact.any():
+                return False
+            return self._values.earlier_excess(value, _STALLED_GROWTH) < _STALLED_EXCESS
+
+        return np.array(list(map(is_given_up, self._above_target)))
 
     def _time_with(self, designer: Designer, design: Floats, most: float = 1e8) -> Floats:
         """Return the time in which each value meets its target, with up to `most` of a design."""
@@ -364,7 +385,8 @@ class AdaptivePlanner(RoundPlanner):
     def _largest_round(self) -> Floats:
         """For each circuit, the most time that one round towards a target may take."""
         early = np.minimum((_MAX_EARLY_GROWTH - 1) * self._time_unit, self._floor - self._spent)
-        return np.asarray(np.maximum((_MAX_GROWTH - 1) * self._time_unit, early))
+        most = np.maximum((_MAX_GROWTH - 1) * self._time_unit, early)
+        return np.asarray(np.clip(self._reach - self._spent, 0.0, most))
 
     @cached_property
     def _floor(self) -> Floats:

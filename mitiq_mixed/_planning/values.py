@@ -14,11 +14,12 @@ from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit, FitError, Shared
 from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._model.points import Data
+from mitiq_mixed._model.posterior import Posterior
 from mitiq_mixed._model.sweep.bias import common_bias, size_of
 from mitiq_mixed._model.sweep.curve import TabulatedCurve
 from mitiq_mixed._model.sweep.relation import Relation, shared_data
 from mitiq_mixed._model.sweep.sharing import Value, relations_in
-from mitiq_mixed._planning.channels import Channels
+from mitiq_mixed._planning.channels import Channels, with_expected_weights
 from mitiq_mixed._planning.design import Representative
 from mitiq_mixed._planning.state import CircuitState, SweepState
 
@@ -58,6 +59,7 @@ class Values:
         self._probes, self.targets = state.probes, targets
         self.count = sum(map(len, models))
         self._fits: dict[Value, Fit | FitError] = {}
+        self._posteriors: dict[Value, Posterior] = {}
         self._each = max(math.ceil(_REPRESENTATIVES / len(state.circuits)), _FEWEST_EACH)
 
     def fit(self, circuit: int, row: int) -> Fit | FitError:
@@ -101,12 +103,11 @@ class Values:
         errors = (fit.error for fit in fits if isinstance(fit, Fit))
         return max(errors, default=0.0) / self.targets[circuit]
 
-    def gain_of_last(self, value: Representative, growth: float) -> float:
-        """Return the share of a value's squared error that its last `growth` of shots removed."""
+    def earlier_excess(self, value: Representative, growth: float) -> float:
+        """Return a value's error over its target, had it `growth` times fewer shots."""
         sites, data = self._circuits[value.circuit].sites, self._data(value.circuit, value.row)
-        model = self._model(value.circuit, value.row)
-        earlier, now = (model.fit(sites, each).error for each in (rougher(data, growth), data))
-        return 1 - (now / earlier) ** 2 if earlier else 0.0
+        fit = self._model(value.circuit, value.row).fit(sites, rougher(data, growth))
+        return fit.error / self.targets[value.circuit]
 
     def _excess(self, circuit: int, rows: Iterable[int]) -> dict[int, float]:
         """Return the error over the target, for those of `rows` that miss it."""
@@ -161,13 +162,14 @@ class Values:
     def _representative(self, value: Value, weight: float) -> list[Representative]:
         """Return one value for a design, or none if its model fails."""
         state, data, model = self._circuits[value[0]], self._data(*value), self._model(*value)
+        data = with_expected_weights(state.sites, data)
         if isinstance(model, Mean):
             fit, unit = self.fit(*value), 0.0
             error = fit.error if isinstance(fit, Fit) else data.spread[0]
             joint: Floats = np.full((2, 2), error**2)
         else:
             try:
-                posterior = model.posterior(state.sites, data)
+                posterior = self._posteriors.get(value) or model.posterior(state.sites, data)
                 joint, unit = posterior.joint()[1], posterior.unit
             except (FitError, np.linalg.LinAlgError):
                 return []
@@ -175,11 +177,19 @@ class Values:
         error = min(_EXACT_ENOUGH * unit, self.targets[value[0]]) * state.prices.exact.any()
         return [Representative(*value, weight, channels, (error / 2) ** 2)]
 
+    def _fit_of(self, circuit: int, row: int, data: Data) -> Fit:
+        """Fit a value. The posterior of a run's only value is kept, if a design can use it too."""
+        sites, model = self._circuits[circuit].sites, self._model(circuit, row)
+        if isinstance(model, Mean) or self.count > 1 or data.weighted or not data.measured.any():
+            return model.fit(sites, data)
+        self._posteriors[circuit, row] = posterior = model.posterior(sites, data)
+        return model.fit(sites, data, posterior)
+
     def _new_fit(self, circuit: int, row: int) -> Fit | FitError:
         state, relations = self._circuits[circuit], self._relations.get((circuit, row), [])
         try:
             data, shot_share = shared_data(self._data(circuit, row), relations, state.sites.noise)
-            fit = self._model(circuit, row).fit(state.sites, data)
+            fit = self._fit_of(circuit, row, data)
         except FitError as error:
             return error
         except np.linalg.LinAlgError as error:

@@ -125,10 +125,10 @@ def test_sweeps_make_a_loop_too():
 
 def test_the_readout_is_probed_again_only_as_its_calibration_ages(monkeypatch):
     device, factory = Device(misread=0.05), MixedRichardsonFactory([1], [1, 3], budget=20_000)
-    probed = []
+    probed, an_hour_later = [], time.time() + 4000
     for number, angle in enumerate(np.linspace(0.3, 0.6, 29)):
         if number == 27:
-            monkeypatch.setattr(time, "time", lambda later=time.time() + 3601: later)
+            monkeypatch.setattr(time, "time", lambda: an_hour_later)
         result, calls = device.step(factory, angle)
         assert abs(result.value - math.cos(angle)) < 4.5 * result.error < 0.09 * math.cos(angle)
         probed += [number] * ((1.0, 0) in calls)
