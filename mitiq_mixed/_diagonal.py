@@ -13,6 +13,11 @@ from mitiq_mixed import _checks
 class Diagonal:
     """The mean over shots of a function of the bits, which are measured in the Z basis.
 
+    Noise can give any bitstring, so the function must be finite for each. On up to 14 qubits, the
+    fit learns its range and its value in the fully mixed state. On more, give the factory `bounds`
+    and `asymptote` if you know them. A statistic of all shots together, such as CVaR, is no
+    observable: return it from the executor as a float.
+
     Args:
         function: Takes an integer array of 0 and 1, with a row for each shot and a column for
             each of `qubits`, and returns a real number for each row. A row's number must depend

@@ -22,7 +22,8 @@ class GateNoise:
     Measurements, barriers and Qiskit's delays count nothing: readout is part of a mode's
     `noise_offset`. A gate with no rate is an error, so give virtual gates the rate 0. A gate
     with the rate 1, which marks it as out of service, or a qubit that is read at random, is named
-    in a warning.
+    in a warning. A `Target` states average gate infidelities, so give the other modes' noise in
+    that unit too.
 
     Args:
         rates: A Qiskit `Target`, or a table of error rates. A key is a gate's name in any case

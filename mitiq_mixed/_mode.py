@@ -14,26 +14,28 @@ from mitiq_mixed._run import direct
 
 @dataclass(frozen=True)
 class Mode(ModeSpec, mitiq.Executor):  # type: ignore[misc]
-    """One way to run a circuit: logical, or physical.
+    """One way to run a circuit, such as bare or in a code, with its noise and its cost.
 
     At fold scale M it sits at noise `noise_offset + M * noise`, and a job of N shots costs
     `job_overhead + N * (shot_overhead + M * shot_time)`. It is a `mitiq.Executor` as well, so
-    Mitiq's own factories can run it.
+    Mitiq's own factories can run it. It is frozen, so change one with `dataclasses.replace`.
 
     Attributes:
         executor: A function, callable object or `mitiq.Executor`, serial or batched. It gets
-            `shots=`, and returns a float, an `Estimate`, a `MeasurementResult`, `Counts` or a
-            density matrix.
-        noise: The paper's λ = n·p for the unfolded circuit, in any unit that both modes share.
+            `shots=`, and returns a float, an `Estimate`, a `MeasurementResult`, `Counts`,
+            `DecodedShots` or a density matrix.
+        noise: The paper's λ = n·p for the unfolded circuit, in any unit that all modes share.
             Or a function that returns the λ of a scaled circuit, such as `GateNoise`.
         shot_time: The paper's τ, the time of one unfolded shot, in the budget's unit. Or a
-            function that returns the time of one shot of a scaled circuit. With 0 here and a
-            `shot_overhead` of 1, a budget counts shots, however deep their circuits are.
+            function that returns the time of one shot of a circuit as it is sent: folded, twirled
+            and measured. With 0 here and a `shot_overhead` of 1, a budget counts shots, however
+            deep their circuits are.
         noise_offset: Noise that folding does not amplify, as of preparation and readout.
         noise_uncertainty: The relative standard deviation of `noise`.
         offset_uncertainty: The standard deviation of `noise_offset`, in its own unit.
         shot_overhead: Time for each shot that folding does not stretch.
-        job_overhead: Time for each job, whatever its shots.
+        job_overhead: Time for each job, whatever its shots. A job is one circuit, even where a
+            provider takes several at once.
         shot_variance: σ² of one shot, for an executor that returns bare floats; 0 if they are
             exact. Without it, a point's shots are spread over enough calls to estimate it.
         shots_per_call: For an executor with no `shots` argument, the shots that one call takes.
@@ -44,12 +46,19 @@ class Mode(ModeSpec, mitiq.Executor):  # type: ignore[misc]
         label: The device's identity. In a checkpoint, shots belong to the label and survive a
             change of `noise`. With no label, a changed `noise` starts afresh.
         twirl: Whether each job gets a fresh Pauli twirl of its entangling gates and its readout.
+            Shots are then spread over 32 jobs a point, or fewer if jobs are dear, and their scatter
+            counts as variance. Errors of one-qubit gates are not twirled, and a gate in control
+            flow is refused. With an executor of your own, `np.random.seed` repeats the twirls.
         independent_shots: False if a job's shots share something, such as one twirl, so that the
-            error must come from the scatter between jobs. None asks the executor.
+            error must come from the scatter between jobs. None recognises IBM's twirling and
+            Mitiq's readout mitigation, and otherwise watches for scatter beyond the shot noise.
         correct_readout: Whether a run measures this mode's readout error, within its budget, and
             removes it. It does so with circuits that have no gates, or only an X on each qubit, so
             the executor must return bits, and must keep each qubit in its place on the device.
-            Such probes measure all that `noise_offset` stands for, which is then not used.
+            Such probes measure all that `noise_offset` stands for, which is then not used, and
+            count the X gate's own error as readout error. Qubits are taken to err independently,
+            unless the mode twirls. Pauli sums and projectors may have any width, and a `Diagonal`
+            up to 14 qubits. With a factory's `shots`, the probes come on top.
     """
 
     @classmethod

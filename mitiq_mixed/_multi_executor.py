@@ -17,7 +17,7 @@ class MultiExecutor(mitiq.Executor):  # type: ignore[misc]
 
     The mode named "physical", or else the noisiest, is taken to be the unencoded one. The others
     are logical. Only a mixed factory can choose among them: for Mitiq's own factories, pass one of
-    `.modes`.
+    `.modes`. The factories with given points need modes named "logical" and "physical".
 
     Args:
         modes: The modes by name, such as a bare circuit and code distances 3, 5 and 7.
@@ -103,7 +103,8 @@ class DualExecutor(MultiExecutor):
         physical: The unencoded mode.
         mismatch: How far the ratio of noise that the observable feels may be from the stated γ, as
             a relative standard deviation. None is the default for a real code. 0 says that both
-            modes follow one curve, as in the paper.
+            modes follow one curve, as in the paper, which gives too small an error on a real code.
+            Unlike `noise_uncertainty`, it does not shrink with a longer calibration.
     """
 
     def __init__(self, *, logical: Mode, physical: Mode, mismatch: float | None = None) -> None:

@@ -1,4 +1,20 @@
-"""Executors for real samplers, ready to put into a `Mode`, and a Qiskit Estimator on the modes."""
+"""Executors for real samplers, ready to put into a `Mode`, and a Qiskit Estimator on the modes.
+
+These executors, and those of `Mode.from_backend`, keep to a device's limits, and refuse before the
+first shot what its provider's client would refuse later. A provider's job holds at most 100
+circuits and 100,000 shots. Called directly, as `executor(circuit, shots=1000)`, they return a
+`MeasurementResult`, so Mitiq's other techniques can use them.
+
+A restarted run finds a job by its id. If the script died before it learned the id, the run looks
+for our name on the job at IBM, at Google, at IonQ through Cirq, and at Braket, where that needs the
+right to tag tasks. Elsewhere it warns and sends the job again. A sampler of any other kind in Cirq,
+or a subclass that overrides how circuits run, shows no jobs to find.
+
+A seeded simulator gives the same run every time, and yet each job gets its own random numbers. A
+sampler of your own can be reseeded if it keeps its seed in a public attribute: `seed` in Qiskit, or
+a `RandomState` or a simulator in Cirq. A Qiskit sampler with a fixed seed is refused, and a Cirq
+sampler with a private generator gets a warning, since it repeats its shots in another process.
+"""
 
 import typing as _typing
 from collections.abc import Callable as _Callable

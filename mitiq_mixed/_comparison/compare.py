@@ -43,6 +43,10 @@ def compare(
 ) -> Comparison:
     """Run one circuit under several ways to extrapolate, each with the same device time.
 
+    Mitiq's linear factory runs the scales 1 and 3, its Richardson and exponential ones 1, 3 and 5,
+    and its polynomial of order 2 also 7. The paper's design is Richardson on the logical scale 1
+    and the physical scales 1 and 3, at optimal shots. A fit that fails is counted in its row.
+
     Args:
         circuit: The circuit.
         executor: The device, with any number of modes; or one `Mode`, or a plain executor.

@@ -36,7 +36,9 @@ def simulated_device(
 
     After every gate, its qubits are replaced by the maximally mixed state with the mode's gate
     error. Each mode's `noise` is the paper's λ = n·p, for a circuit of n gates. A twirl and a
-    change of basis are free of noise in Cirq, and count as gates in Qiskit.
+    change of basis are free of noise in Cirq, and count as gates in Qiskit. Idle qubits are free
+    of noise, measurements must come last, and the device has `mismatch=0`. Each noisy state is
+    computed once and kept, in up to 512 MB a process.
 
     Args:
         gate_error: The physical gate error, p.

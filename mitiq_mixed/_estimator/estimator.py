@@ -51,6 +51,9 @@ class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
     calibration. Final measurements are dropped. `run` returns when the work is done, so that Ctrl-C
     stops the spending as in any other run.
 
+    A pub's metadata has "mixed_results", an array with each value's `MixedResult`. The result's
+    metadata has the call's "runtime" and "warnings". A value with no fit is NaN, with a warning.
+
     Args:
         executor: A back end or a sampler, as for `Mode.from_backend`. Its time is in seconds,
             or in shots if it states no durations. Or any device that a factory takes, whose

@@ -170,7 +170,12 @@ class BaseFactory(ResultFactory):
     ) -> SweepResult:
         """Measure every observable on every circuit, under one budget.
 
-        Observables that share a basis share their shots. `target_error` holds for each value.
+        Observables that share a basis share their shots. `target_error` holds for each value,
+        `max_logical_shots` for the whole sweep, and a factory's `shots` for each circuit.
+
+        A circuit with nothing to fold, such as Trotter step 0, is measured as it is in the mode
+        that states the least noise for it, on an equal share of the budget. Its error has no
+        extrapolation in it. `execute_with_zne` refuses such a circuit.
 
         Args:
             circuits: A list of circuits, or one circuit.

@@ -33,6 +33,12 @@ def iceberg(physical: Mode, *, rounds: int | None = None) -> DualExecutor:
     k + 5 if k is odd. It suits devices that connect all their qubits, and circuits of rx, rz, rxx,
     ryy and rzz, each of which becomes one two-qubit rotation.
 
+    The encoded circuit is on qubits 0, 1, 2 and so on, in the gates of your own circuit and cx, rz
+    and sx. An executor of your own must route it, and with `rounds` must return the mid-circuit
+    results too. Any single fault in the preparation, a round or the readout is detected or
+    harmless, unless routing adds swaps. Mitiq's own factories can run the logical mode, but do not
+    tell it their scale, so each of their folds gets the rounds of an unfolded circuit.
+
     Args:
         physical: A device whose executor returns bitstrings. State its `noise` as the expected
             number of faults in a shot, as `GateNoise` does.

@@ -1,7 +1,7 @@
 """The closed forms of Babukhin and Pogosov's paper, as pure functions.
 
 Numbers and arrays broadcast as in NumPy. Where an argument has a value for each point, the points
-lie along its last axis. `docs/theory.md` lists the formulas.
+lie along its last axis.
 """
 
 from mitiq_mixed.theory._advice import Advice, Design, advise

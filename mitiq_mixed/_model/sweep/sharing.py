@@ -2,7 +2,21 @@
 
 Every relation is between points that were measured, so the data can refute it. The step from the
 least noisy point to zero noise, which no data can check, is left to each value's own model.
-`docs/sweeps.md` has the formulas.
+
+Let y₁, y₃ and y₅ be a value's three least folded physical points, c its asymptote and y_L its
+logical point, all in units of the spread of one shot. The regression over the values v is
+
+    x = (y₅ − c,  y₁ − y₃,  y₁ − 2y₃ + y₅),        y_L − y₁ = w_v · x + b_v + shot noise.
+
+The weights w and the offset b are normal with mean zero. Their covariance between two values has a
+term for each way in which values can be alike, and one for what is each value's own. The terms get
+their most probable sizes, so a sweep of unrelated values equals separate fits. Any further logical
+point is regressed likewise, on its difference from the first.
+
+For one value with the exact means μ, the others thus say that Aμ = g, with variances S. If its
+points y have the covariance D, its own model is given
+
+    y + K(g − Ay)    and    D − KAD,    where K = DAᵀ(ADAᵀ + S)⁻¹.
 """
 
 import math
