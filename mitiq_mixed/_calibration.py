@@ -29,11 +29,11 @@ from mitiq_mixed._run.candidates import CandidatePoints, translation_of
 from mitiq_mixed._run.circuit_run import Task
 from mitiq_mixed._run.driver import Driver
 from mitiq_mixed._run.experiment import Experiment, one_or_many
+from mitiq_mixed._run.job_checks import NO_SHOT_KEPT
 from mitiq_mixed._run.job_rules import Spending
 from mitiq_mixed._run.layout import laid_out
 from mitiq_mixed._run.progress import ProgressOption, reporting
 from mitiq_mixed._run.run import Run
-from mitiq_mixed._run.statistics import NO_SHOT_KEPT
 from mitiq_mixed._run.tasks import ScaleNoise
 from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.text import as_path

@@ -8,8 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from mitiq_mixed._circuits.readout import Basis as Basis
-from mitiq_mixed._circuits.readout import Bitstrings
+from mitiq_mixed._circuits.readout import Basis, Bitstrings
 
 Kind = Literal["float", "estimate", "bitstrings", "counts", "density matrix"]
 """What an executor returns."""

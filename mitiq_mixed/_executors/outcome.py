@@ -11,6 +11,7 @@ import numpy as np
 
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import (
+    Basis,
     Bitstrings,
     Counts,
     Register,
@@ -21,7 +22,7 @@ from mitiq_mixed._circuits.readout import (
 from mitiq_mixed._decoded_shots import DecodedShots
 from mitiq_mixed._estimate import Estimate
 from mitiq_mixed._limits import MAX_VALUE
-from mitiq_mixed._records import Basis, Outcome
+from mitiq_mixed._records import Outcome
 
 NEEDS_OBSERVABLE = "Pass an observable, or have the executor return an expectation value."
 REFUSES_OBSERVABLE = (

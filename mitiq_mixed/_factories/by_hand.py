@@ -10,7 +10,7 @@ from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._factories.report import announce, points_of, results_of, sweep_result_of
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult, NoFit
-from mitiq_mixed._run import log
+from mitiq_mixed._run.log import PlannedJob
 from mitiq_mixed._run.run import Run
 from mitiq_mixed._storage.checkpoint import Checkpoint
 
@@ -109,7 +109,7 @@ class ManualRun:
             raise ExtrapolationError(f"{result.reason} The measurements are kept in `points`.")
         return announce(result)
 
-    def _hand_out(self) -> list[log.Job]:
+    def _hand_out(self) -> list[PlannedJob]:
         run = self._run
         with run.saved_in(self._checkpoint):
             run.advance()

@@ -8,10 +8,10 @@ from itertools import chain, zip_longest
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS
 from mitiq_mixed._executors.call import Call
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS
-from mitiq_mixed._run.log import Job
+from mitiq_mixed._run.log import PlannedJob
 from mitiq_mixed._run.run import Run
 
-Batch = list[Job]
+Batch = list[PlannedJob]
 
 _MAX_CIRCUITS = 75
 """The size of a batch for a user's executor, which is Mitiq's default too."""

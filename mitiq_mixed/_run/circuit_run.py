@@ -12,17 +12,18 @@ import numpy as np
 from mitiq_mixed._arrays import Ints
 from mitiq_mixed._circuits.correction import ReadoutErrors
 from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._executors.outcome import BasisReader, Reader
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import MAX_SHOTS
 from mitiq_mixed._model.points import Data
 from mitiq_mixed._planning.state import CircuitState, CostModel
-from mitiq_mixed._records import Basis, CircuitShots, Record, Returned, Round
+from mitiq_mixed._records import CircuitShots, Record, Returned, Round
 from mitiq_mixed._reduce.summary import SiteFacts, Summary
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.identity import Identity
 from mitiq_mixed._run.job_rules import JobRules, ModeRules, Spending, cost_model
-from mitiq_mixed._run.log import CircuitLog, Job
+from mitiq_mixed._run.log import CircuitLog, PlannedJob
 from mitiq_mixed._run.statistics import RunStatistics
 from mitiq_mixed._run.timing import ShotTimes
 
@@ -81,7 +82,7 @@ class CircuitRun:
         self.statistics = RunStatistics(task.candidates, task.measurement)
         self.identity: Identity | None = None
         self.readout: Callable[[], Mapping[str, ReadoutErrors]] = dict
-        self._unreduced: deque[tuple[Job, Returned]] = deque()
+        self._unreduced: deque[tuple[PlannedJob, Returned]] = deque()
         self._view: View | None = None
         sites, modes = task.candidates.sites, task.candidates.modes
         # Checkpoints hold these words, and an open round is carried on only if they are the same.
@@ -176,7 +177,7 @@ class CircuitRun:
         record = Round("", identity.observables, folding, self.settings, identity.devices, named)
         return replace(record, id=f"{identity.name_of(record, twirl_seed)}-{number}")
 
-    def apply(self, record: Record) -> Job | None:
+    def apply(self, record: Record) -> PlannedJob | None:
         """Bring the log up to date with a record. Return the job that it finishes, if any."""
         if isinstance(record, Round):
             if record.id not in self.log.round_ids:
@@ -195,24 +196,24 @@ class CircuitRun:
             self._count(*self._unreduced[0])
             self._unreduced.popleft()
 
-    def mode_of(self, job: Job) -> str:
+    def mode_of(self, job: PlannedJob) -> str:
         """Return our name for a job's mode. Under a label, it may have been planned as another."""
         return self.candidates.sites[job.site].mode
 
-    def time_of(self, job: Job, shots: int) -> float:
+    def time_of(self, job: PlannedJob, shots: int) -> float:
         """Return the device time of a job, if it takes so many shots."""
         time, order = self.candidates.modes[self.mode_of(job)].job_overhead, job.order
         if shots:
             time += shots * self.times.of_job(job.site, order.repeat, order.basis, self._seed(job))
         return time
 
-    def jobs_of(self, record: Round) -> list[Job]:
+    def jobs_of(self, record: Round) -> list[PlannedJob]:
         """Return the jobs that a new round would have."""
         trial = CircuitLog(self.index)
         trial.add_round(record, [self.site_of(order) for order in record.orders], carry_on=True)
         return list(trial.unsent())
 
-    def expect_times_of(self, jobs: Sequence[Job], margin: float) -> None:
+    def expect_times_of(self, jobs: Sequence[PlannedJob], margin: float) -> None:
         """Raise the price of each site's shots to that of these jobs, and by a relative margin."""
         shots: Counter[int] = Counter()
         time: defaultdict[int, float] = defaultdict(float)
@@ -227,7 +228,7 @@ class CircuitRun:
         """The time of its jobs' shots."""
         return ShotTimes(self.candidates, self.bases, self._circuit_at)
 
-    def build(self, job: Job) -> tuple[Any, Reader]:
+    def build(self, job: PlannedJob) -> tuple[Any, Reader]:
         """Return a new circuit for a job, and the reader of its result."""
         place = self.mode_of(job), job.order.scale, job.order.repeat, job.order.basis
         return self.build_at(*place, self._seed(job), self._plain_reader(job))
@@ -253,7 +254,7 @@ class CircuitRun:
             return circuit, replace(reader, measurement=self.statistics.measurement)
         return circuit, replace(reader, bits=BasisReader(basis, circuits.register, flipped))
 
-    def reader(self, job: Job) -> Reader:
+    def reader(self, job: PlannedJob) -> Reader:
         """Return the reader of a job's result, without building its circuit where that will do."""
         name, basis = self.mode_of(job), job.order.basis
         if basis is None:
@@ -263,7 +264,7 @@ class CircuitRun:
         bits = BasisReader(basis, self.candidates.circuits.register)
         return replace(self._plain_reader(job), bits=bits)
 
-    def _seed(self, job: Job) -> int:
+    def _seed(self, job: PlannedJob) -> int:
         """Return the seed of a job's twirl, which any process can work out again."""
         return zlib.crc32(job.id.encode()) >> 1
 
@@ -278,7 +279,7 @@ class CircuitRun:
             return prices
         return replace(prices, per_shot=np.where(prices.exact, 0.0, self.times.expected))
 
-    def _count(self, job: Job, record: Returned) -> None:
+    def _count(self, job: PlannedJob, record: Returned) -> None:
         self.statistics.add(job, record)
 
     def _summary(self, facts: SiteFacts) -> Summary:
@@ -308,7 +309,7 @@ class CircuitRun:
             carry_on &= record.observables == self.identity.observables
         self.log.add_round(record, sites, carry_on)
 
-    def _plain_reader(self, job: Job) -> Reader:
+    def _plain_reader(self, job: PlannedJob) -> Reader:
         name = self.mode_of(job)
         source = f"The {name} executor at scale {job.order.scale:g}"
         return Reader(source, job.shots, self.candidates.modes[name].shot_variance)

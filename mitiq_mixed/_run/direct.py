@@ -13,7 +13,7 @@ from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Ints
 from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.measurement import Measurement
-from mitiq_mixed._circuits.readout import Bitstrings
+from mitiq_mixed._circuits.readout import Basis, Bitstrings
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS
 from mitiq_mixed._executors.encoded import BitsOfResult
@@ -22,12 +22,12 @@ from mitiq_mixed._executors.outcome import Reader
 from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._planning.state import SweepState
 from mitiq_mixed._planning.strategy import Forecast
-from mitiq_mixed._records import Basis, Returned
+from mitiq_mixed._records import Returned
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.circuit_run import CircuitRun, Task
 from mitiq_mixed._run.driver import Driver
 from mitiq_mixed._run.job_rules import Spending
-from mitiq_mixed._run.log import Job
+from mitiq_mixed._run.log import PlannedJob
 from mitiq_mixed._run.probes import corrected_modes
 from mitiq_mixed._run.run import Run
 
@@ -152,7 +152,7 @@ class _AsMeasured(CircuitRun):
         circuit = self.candidates.circuits.front_end.copy()
         return circuit, replace(reader, bits=self.read or _as_it_is)
 
-    def _count(self, job: Job, record: Returned) -> None:
+    def _count(self, job: PlannedJob, record: Returned) -> None:
         super()._count(job, record)
         self.bits += () if record.outcome.bits is None else (record.outcome.bits,)
 

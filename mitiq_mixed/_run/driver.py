@@ -17,7 +17,7 @@ from mitiq_mixed._executors.call import Call, Reply
 from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._records import Outcome
 from mitiq_mixed._run.batches import Batch, batches, call_for, has_queue
-from mitiq_mixed._run.log import Job
+from mitiq_mixed._run.log import PlannedJob
 from mitiq_mixed._run.provider_queue import ProviderQueue, is_done
 from mitiq_mixed._run.reseeding import ReseededCall
 from mitiq_mixed._run.run import Run
@@ -136,7 +136,7 @@ class Driver:
         else:
             self._take(self._queue.replies(queued))
 
-    def _take(self, replies: Iterable[tuple[Job, Reply]]) -> None:
+    def _take(self, replies: Iterable[tuple[PlannedJob, Reply]]) -> None:
         """Log each reply the moment that it is there, whatever became of those before it."""
         for job, reply in replies:
             if isinstance(reply, Outcome):

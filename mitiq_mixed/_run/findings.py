@@ -74,8 +74,8 @@ def values_of(circuit: CircuitRun, index: int, runtime: float) -> list[Value]:
             unit=unit,
             runtime=runtime,
             source=(index, row),
-            warnings=statistics.warnings(view.summary, circuit.readout(), row),
-            notes=statistics.notes(view.summary, row, view.facts.dependent),
+            warnings=statistics.checks.warnings(view.summary, circuit.readout(), row),
+            notes=statistics.checks.notes(view.summary, row, view.facts.dependent),
             code=next(iter(circuit.candidates.codes), ""),
         )
     return values

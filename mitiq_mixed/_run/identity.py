@@ -11,10 +11,11 @@ from functools import cached_property
 
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._executors.backend import DEFAULT_OPTIONS
 from mitiq_mixed._executors.encoded import EncodedExecutor
 from mitiq_mixed._executors.signature import name_of
-from mitiq_mixed._records import Basis, CircuitShots, Device, Round
+from mitiq_mixed._records import CircuitShots, Device, Round
 from mitiq_mixed._run.candidates import CandidatePoints
 
 

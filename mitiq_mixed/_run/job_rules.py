@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from mitiq_mixed._arrays import Floats, Ints
+from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import NEEDS_OBSERVABLE, NEEDS_SHOTS, REFUSES_OBSERVABLE
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS, MAX_BITSTRING_SHOTS, MAX_SHOTS
 from mitiq_mixed._planning.state import CostModel
-from mitiq_mixed._records import Basis, CircuitShots
+from mitiq_mixed._records import CircuitShots
 from mitiq_mixed._reduce.summary import Summary
 from mitiq_mixed._run.candidates import CandidatePoints, Site
 

@@ -1,16 +1,15 @@
 """The log of a run: which jobs were planned, which are out, and which have come back."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from mitiq_mixed._records import CircuitShots, Failed, Record, Returned, Round, Sent
-from mitiq_mixed._storage.checkpoint import Checkpoint
+from mitiq_mixed._records import CircuitShots, Failed, Returned, Round, Sent
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class PlannedJob:
     """One circuit and its shots.
 
     Attributes:
@@ -61,7 +60,7 @@ class CircuitLog:
 
     def __init__(self, circuit: int) -> None:
         self.round_ids: set[str] = set()
-        self.out: dict[Job, Sent] = {}
+        self.out: dict[PlannedJob, Sent] = {}
         self._circuit = circuit
         self._rounds: dict[str, _RoundJobs] = {}
         self._open: _RoundJobs | None = None
@@ -87,7 +86,7 @@ class CircuitLog:
             else:
                 self.out.pop(job, None)
 
-    def finish(self, record: Returned) -> Job | None:
+    def finish(self, record: Returned) -> PlannedJob | None:
         """Note that a job is back. Return it, unless it was back already or is not ours."""
         job = self.job(record.round, record.job)
         if job is None or self.is_back(job):
@@ -96,7 +95,7 @@ class CircuitLog:
         self.out.pop(job, None)
         return job
 
-    def job(self, round_id: str, number: int) -> Job | None:
+    def job(self, round_id: str, number: int) -> PlannedJob | None:
         """Return a job of any round so far, if it is ours."""
         jobs = self._rounds.get(round_id)
         if jobs is None or not 0 <= number < jobs.size:
@@ -108,13 +107,13 @@ class CircuitLog:
         size, larger = divmod(order.shots or 0, order.jobs)
         is_larger = number - (jobs.ends[index] - order.jobs) < larger
         shots = None if order.shots is None else size + is_larger
-        return Job(self._circuit, round_id, jobs.number, number, order, site, shots)
+        return PlannedJob(self._circuit, round_id, jobs.number, number, order, site, shots)
 
-    def is_back(self, job: Job) -> bool:
+    def is_back(self, job: PlannedJob) -> bool:
         """Whether a job has an outcome."""
         return job.number in self._rounds[job.round].returned
 
-    def unsent(self) -> Iterator[Job]:
+    def unsent(self) -> Iterator[PlannedJob]:
         """Yield the jobs of the open round that have yet to go out."""
         if (jobs := self._open) is not None:
             for number in range(jobs.size):
@@ -126,42 +125,3 @@ class CircuitLog:
     def between_rounds(self) -> bool:
         """Whether no job is out, or waiting to go."""
         return not self.out and (self._open is None or len(self._open.returned) >= self._open.size)
-
-
-class LogFile:
-    """A run's place in a checkpoint. Records that could not be written wait for the next write."""
-
-    def __init__(self, checkpoint: Checkpoint) -> None:
-        self.checkpoint = checkpoint
-        self._read: dict[tuple[int, str], int] = {}
-        self._unwritten: list[tuple[str, Record]] = []
-        self._known: tuple[int, int] | None = None
-
-    @property
-    def has_news(self) -> bool:
-        """Whether the file has changed since `caught_up`, apart from this run's own writes."""
-        return self._known != (self.checkpoint.revision, self.checkpoint.size)
-
-    def caught_up(self) -> None:
-        """Note that all the run's circuits have read what there is."""
-        self._known = self.checkpoint.revision, self.checkpoint.size
-
-    def unread(self, key: str) -> Iterator[Record]:
-        """Yield the records that this run has not seen: at first all, later other writers'."""
-        place = self.checkpoint.revision, key
-        for record in self.checkpoint.records(key, self._read.setdefault(place, 0)):
-            yield record
-            self._read[place] += 1
-
-    def add(self, entries: Iterable[tuple[str, Record]]) -> None:
-        """Take records for the next `flush`."""
-        self._unwritten.extend(entries)
-
-    def flush(self) -> None:
-        """Return only when all records are on the disk."""
-        if entries := self._unwritten:
-            file = self.checkpoint
-            file.append(entries)
-            self._unwritten = []
-            self._read |= {(file.revision, key): file.count(key) for key, _ in entries}
-            self.caught_up()

@@ -14,16 +14,16 @@ from mitiq_mixed._circuits.bit_function import ENUMERATED_QUBITS
 from mitiq_mixed._circuits.correction import ProbeJob, ReadoutErrors, can_be_corrected
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.probe import ProbeCircuits
-from mitiq_mixed._circuits.readout import Register
+from mitiq_mixed._circuits.readout import Basis, Register
 from mitiq_mixed._executors.outcome import BasisReader, Reader
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._planning.state import ProbeState
-from mitiq_mixed._records import Basis, CircuitShots, Returned
+from mitiq_mixed._records import CircuitShots, Returned
 from mitiq_mixed._reduce.summary import SiteFacts, Summary
 from mitiq_mixed._run.candidates import CandidatePoints, Site
 from mitiq_mixed._run.circuit_run import CircuitRun, Task
 from mitiq_mixed._run.job_rules import Spending
-from mitiq_mixed._run.log import Job
+from mitiq_mixed._run.log import PlannedJob
 
 SCALE = 0.0
 """The scale of a probe, which holds no copy of the circuit."""
@@ -128,7 +128,7 @@ class ProbeRun(CircuitRun):
         """Cut each mode's shots among the sets of qubits and the two bits."""
         return (replace(o, basis=self._bases[o.repeat // 2]) for o in super().orders(shots))
 
-    def reader(self, job: Job) -> Reader:
+    def reader(self, job: PlannedJob) -> Reader:
         """Return a reader that gives a 1 for each wrong bit."""
         return self.build(job)[1]
 
@@ -153,10 +153,10 @@ class ProbeRun(CircuitRun):
     def _probed(self) -> tuple[tuple[Mapping[int, Any], Basis], ...]:
         return tuple(zip(map(_names, self.owners), self._bases, strict=True))
 
-    def _seed(self, job: Job) -> int:
+    def _seed(self, job: PlannedJob) -> int:
         return zlib.crc32(_twirl_of(job).encode()) >> 1
 
-    def _count(self, job: Job, record: Returned) -> None:
+    def _count(self, job: PlannedJob, record: Returned) -> None:
         self.statistics.charge(job, record)
         self._asked[job.site] += max(job.shots or 1, record.outcome.shots or 0)
         self._count_of_jobs[job.site] += 1
@@ -204,7 +204,7 @@ def corrected_modes(circuit: CircuitRun) -> list[str]:
     return [name for name in names if circuit.candidates.modes[name].correct_readout]
 
 
-def _twirl_of(job: Job) -> str:
+def _twirl_of(job: PlannedJob) -> str:
     """Name a job's twirl. The two bits' orders follow each other, so their jobs pair up."""
     return f"{job.round}-{job.site}-{job.order.repeat // 2}-{job.number % job.order.jobs}"
 

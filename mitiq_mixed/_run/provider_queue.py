@@ -11,7 +11,7 @@ from mitiq_mixed._executors.call import Reply, reply_to
 from mitiq_mixed._executors.outcome import Reader
 from mitiq_mixed._records import Sent
 from mitiq_mixed._run.batches import Batch, call_for
-from mitiq_mixed._run.log import Job
+from mitiq_mixed._run.log import PlannedJob
 from mitiq_mixed._run.run import Run
 
 _LOOK_AHEAD = 16
@@ -29,7 +29,7 @@ class Queued:
 
     name: str
     submission: Submission
-    jobs: dict[int, tuple[Job, Reader]]
+    jobs: dict[int, tuple[PlannedJob, Reader]]
 
 
 class ProviderQueue:
@@ -53,13 +53,13 @@ class ProviderQueue:
         if submission.id is not None:
             run.send(batch, name, submission.id)
 
-    def reattach(self) -> list[Job]:
+    def reattach(self) -> list[PlannedJob]:
         """Find the jobs that went out earlier. Return those of which there is no trace.
 
         Raises:
             RuntimeError: If a job has an id and cannot be fetched.
         """
-        submitted: defaultdict[str, dict[Job, Sent]] = defaultdict(dict)
+        submitted: defaultdict[str, dict[PlannedJob, Sent]] = defaultdict(dict)
         lost = []
         for job, sent in self._run.out().items():
             if sent.submission is None:
@@ -80,7 +80,7 @@ class ProviderQueue:
         ahead = list(islice(self.waiting.values(), _LOOK_AHEAD))
         return next((q for q in ahead if len(ahead) > 1 and is_done(q.submission)), ahead[0])
 
-    def replies(self, queued: Queued) -> Iterator[tuple[Job, Reply]]:
+    def replies(self, queued: Queued) -> Iterator[tuple[PlannedJob, Reply]]:
         """Wait for a job. If that raises, the job stays out, and a resumed run waits again."""
         try:
             for place, result in queued.submission.results():
@@ -111,7 +111,7 @@ class ProviderQueue:
         del self.waiting[queued.name]
         self._run.submissions.pop(queued.name, None)
 
-    def _find(self, name: str, jobs: dict[Job, Sent]) -> bool:
+    def _find(self, name: str, jobs: dict[PlannedJob, Sent]) -> bool:
         run, (first, sent) = self._run, next(iter(jobs.items()))
         places = {s.places[s.jobs.index(job.number)]: job for job, s in jobs.items()}
         built = {place: run.circuits[job.circuit].build(job) for place, job in places.items()}

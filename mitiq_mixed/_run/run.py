@@ -24,10 +24,10 @@ from mitiq_mixed._run.circuit_run import CircuitRun, Task
 from mitiq_mixed._run.findings import Findings, values_of
 from mitiq_mixed._run.identity import Identity
 from mitiq_mixed._run.job_rules import Spending
-from mitiq_mixed._run.log import Job, LogFile
+from mitiq_mixed._run.log import PlannedJob
+from mitiq_mixed._run.log_file import LogFile, stored_records
 from mitiq_mixed._run.preflight import Preflight
 from mitiq_mixed._run.probes import ProbeRun, ProbeShots, corrected_modes
-from mitiq_mixed._run.restoring import stored_records
 from mitiq_mixed._run.shot_levels import with_few_sizes
 from mitiq_mixed._storage.checkpoint import Checkpoint
 
@@ -142,15 +142,15 @@ class Run:
         self._log(rounds)
         return bool(rounds)
 
-    def unsent(self) -> list[Job]:
+    def unsent(self) -> list[PlannedJob]:
         """Return the jobs of this round that have yet to go out."""
         return [job for circuit in self.parts for job in circuit.log.unsent()]
 
-    def out(self) -> dict[Job, Sent]:
+    def out(self) -> dict[PlannedJob, Sent]:
         """Return the jobs that are out. No round is planned until they are back."""
         return {job: sent for circuit in self.parts for job, sent in circuit.log.out.items()}
 
-    def find(self, job_id: str) -> Job | None:
+    def find(self, job_id: str) -> PlannedJob | None:
         """Return a job of any round so far."""
         name, _, number = job_id.rpartition("-")
         circuit = self._circuit_of_round.get(name)
@@ -160,11 +160,11 @@ class Run:
         """Return a mode. What does not depend on the circuit is the same in all."""
         return self.circuits[0].candidates.modes[name]
 
-    def mode_of(self, job: Job) -> str:
+    def mode_of(self, job: PlannedJob) -> str:
         """Return the name of a job's mode."""
         return self.circuits[job.circuit].mode_of(job)
 
-    def request(self, job: Job) -> Request:
+    def request(self, job: PlannedJob) -> Request:
         """Build what to hand the job's executor."""
         name, shots = self.mode_of(job), job.shots
         if self.signatures[name].takes_shots is False:
@@ -176,7 +176,10 @@ class Run:
         return Request(circuit, shots, stream, reader)
 
     def send(
-        self, jobs: Sequence[Job], submission: str | None = None, provider_id: str | None = None
+        self,
+        jobs: Sequence[PlannedJob],
+        submission: str | None = None,
+        provider_id: str | None = None,
     ) -> None:
         """Log that jobs go out, perhaps together as one `submission` to a provider."""
         entries = []
@@ -185,11 +188,11 @@ class Run:
             entries.append((circuit, Sent(name, numbers, self._by_hand, *where)))
         self._log(entries)
 
-    def release(self, jobs: Sequence[Job]) -> None:
+    def release(self, jobs: Sequence[PlannedJob]) -> None:
         """Log that jobs will bring no outcome. They are not charged, and may go out again."""
         self._log([(c, Failed(name, numbers)) for c, name, numbers, _ in self._by_round(jobs)])
 
-    def record(self, job: Job, outcome: Outcome) -> bool:
+    def record(self, job: PlannedJob, outcome: Outcome) -> bool:
         """Log a job's outcome. Return False, and change nothing, if it has one already."""
         circuit = self.circuits[job.circuit]
         if circuit.log.is_back(job):
@@ -347,7 +350,7 @@ class Run:
             circuit.reduce()
 
     def _by_round(
-        self, jobs: Iterable[Job]
+        self, jobs: Iterable[PlannedJob]
     ) -> Iterator[tuple[CircuitRun, str, tuple[int, ...], tuple[int, ...]]]:
         """Yield each round's circuit and id, its jobs' numbers, and their places among `jobs`."""
         rounds: defaultdict[tuple[int, str], list[Any]] = defaultdict(list)

@@ -11,7 +11,7 @@ from mitiq_mixed._records import CircuitShots
 from mitiq_mixed._run.circuit_run import CircuitRun
 
 _SIZES = 4
-"""Job sizes in one mode and round, and so calls of its executor."""
+"""PlannedJob sizes in one mode and round, and so calls of its executor."""
 
 _STEPS_PER_E_FOLD = 10
 """Sizes that are closer than this are merged without a search."""

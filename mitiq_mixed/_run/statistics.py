@@ -1,71 +1,26 @@
 """One circuit's finished jobs, reduced to a mean and a variance for each observable."""
 
-import math
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from mitiq_mixed._arrays import Bools, Floats
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.correction import ReadoutErrors
 from mitiq_mixed._circuits.measurement import Measurement
-from mitiq_mixed._circuits.readout import Bitstrings
-from mitiq_mixed._gate_noise import GateNoise
+from mitiq_mixed._circuits.readout import Basis, Bitstrings
 from mitiq_mixed._model.points import Sites
 from mitiq_mixed._point import MODE_FACTS, Point, PointContext
-from mitiq_mixed._records import Basis, Returned
+from mitiq_mixed._records import Returned
 from mitiq_mixed._reduce.joint_errors import with_joint_errors
 from mitiq_mixed._reduce.summary import SiteFacts, Summary, summarise
 from mitiq_mixed._reduce.tally import JobTable
 from mitiq_mixed._run.candidates import CandidatePoints, Site
+from mitiq_mixed._run.job_checks import JobChecks
 from mitiq_mixed._run.kept_bits import JobKey, KeptBits
-from mitiq_mixed._run.log import Job
-from mitiq_mixed._run.repeated_values import RepeatedValueCheck
+from mitiq_mixed._run.log import PlannedJob
 from mitiq_mixed._run.shot_sample import ShotSample
-
-_FIXED_SEED = (
-    "The {} executor returned the same float on every call of one size, which hides its shot "
-    "noise. If it is exact, give its Mode `shot_variance=0`. If it is a simulator with a fixed "
-    "seed, the error is wrong: let the seed change from call to call."
-)
-_SAME_SHOTS = (
-    "The {} executor returned the same shots on every call of one size, as a simulator with a "
-    "fixed seed does. They were counted as new ones, so the error is too small. Let the seed "
-    "change from call to call, or give the simulator to `QiskitExecutor` or `CirqExecutor`."
-)
-_DRIFT = (
-    "The {} jobs at one scale disagree by far more than their shot noise: the device drifts "
-    "between rounds, or its circuits vary from job to job. The error was widened to match. "
-    "Recalibrate, or run over a shorter time. If the executor twirls, give its Mode "
-    "`independent_shots=False`."
-)
-_JOBS_DIFFER = (
-    "The {} jobs scatter by more than their shot noise even within a round, as twirled circuits "
-    "do. The error comes from that scatter. `independent_shots=False` plans for it from the start."
-)
-NO_SHOT_KEPT = (
-    "Post-selection kept no shot at {}, so the fit goes without that point. Spend more there, or "
-    "use lower scales."
-)
-_NO_PROBES = (
-    "The {} mode's readout error is still in the value, since its probes have no shots yet. Raise "
-    "`budget`, or finish the run."
-)
-_RANDOM_READOUT = (
-    "The {} mode reads the qubits {} nearly at random, so correcting them multiplies the shot "
-    "noise, and the value cannot be trusted. Move the circuit to other qubits. If the executor "
-    "rewrites circuits, see that it keeps the X gates of a probe."
-)
-_WEAK = 0.2
-"""A qubit's readout is nearly random if it leaves less than this share of a Z's value."""
-
-_OVERRUN = (
-    "The {} executor returned more shots than it was asked for. They were used and charged, so "
-    "the budget may not hold. Have it respect `shots`, or state its true `shots_per_call`."
-)
 
 
 class RunStatistics:
@@ -75,6 +30,7 @@ class RunStatistics:
         measurement: The observables, or None if the executors return values of their own.
         columns: The observables that need shots. Each is a row of a summary.
         ranges: For each row, its value in the fully mixed state and its bounds, where known.
+        checks: What the jobs give as reasons to distrust a value.
     """
 
     def __init__(self, candidates: CandidatePoints, measurement: Measurement | None) -> None:
@@ -82,6 +38,7 @@ class RunStatistics:
         weights = np.full((1, 1), np.nan) if measurement is None else measurement.weights
         self.columns = np.flatnonzero((weights != 0).any(axis=0))
         self.ranges = [_range(measurement, column) for column in self.columns]
+        self.checks = JobChecks(candidates, measurement, self.columns)
         self._weights = weights[:, self.columns]
         bases = () if measurement is None else measurement.bases
         self._groups: dict[Basis | None, int | None] = {b: g for g, b in enumerate(bases)}
@@ -90,20 +47,16 @@ class RunStatistics:
         self._bits: KeptBits | None = None
         self._time = [Fraction()] * len(candidates.sites)
         self._total_time = Fraction()
-        self._overrun: set[str] = set()
-        self._stated_readout: dict[str, Mapping[int, float]] = {}
         self._discarding: set[str] = set()
-        self._floats: defaultdict[str, RepeatedValueCheck] = defaultdict(RepeatedValueCheck)
-        self._shots: defaultdict[str, RepeatedValueCheck] = defaultdict(RepeatedValueCheck)
         self._sample = ShotSample(measurement) if measurement and len(self.columns) > 1 else None
 
-    def add(self, job: Job, record: Returned) -> None:
+    def add(self, job: PlannedJob, record: Returned) -> None:
         """Count a job. One in a basis that no observable needs adds only its time."""
         outcome, site = record.outcome, self._candidates.sites[job.site]
         if (group := self._group(job.order.basis)) is not None:
             key = job.site * len(self._weights) + group, job.round_number, job.number
             asked = max(job.shots or 1, outcome.shots or 0)
-            if (bits := self.kept_bits(job, record)) is None or self.measurement is None:
+            if (bits := self._kept_bits(job, record)) is None or self.measurement is None:
                 means = np.array(outcome.means)[self.columns]
                 variance = np.nan if outcome.variance is None else outcome.variance
                 kept, sized = (
@@ -115,18 +68,15 @@ class RunStatistics:
                 self._add_bits(key, site, asked, bits, self.measurement)
         if outcome.shots is not None and outcome.shots < (job.shots or 0):
             self._discarding.add(site.mode)
-        if job.shots is not None and outcome.kind == "float" and outcome.variance is None:
-            self._floats[site.mode].add(site.scale, job.shots, outcome.means[0])
         self.charge(job, record)
 
-    def charge(self, job: Job, record: Returned) -> None:
-        """Count a job's time."""
-        if job.shots is not None and (record.outcome.shots or 0) > job.shots:
-            self._overrun.add(self._candidates.sites[job.site].mode)
+    def charge(self, job: PlannedJob, record: Returned) -> None:
+        """Count a job's time alone."""
+        self.checks.watch(job, record.outcome)
         self._time[job.site] += Fraction(record.time)
         self._total_time += Fraction(record.time)
 
-    def kept_bits(self, job: Job, record: Returned) -> Bitstrings | None:
+    def _kept_bits(self, job: PlannedJob, record: Returned) -> Bitstrings | None:
         """Return a job's bits, if it has any: for a built-in code, those that pass its checks."""
         bits, basis = record.outcome.bits, job.order.basis
         code = self._candidates.codes.get(self._candidates.sites[job.site].mode)
@@ -140,8 +90,7 @@ class RunStatistics:
         group = key[0] % len(self._weights)
         means, variances = self._moments(measurement, group, bits)
         self._jobs[key] = asked, bits.shots, True, means, variances
-        moments = zlib.crc32(means.tobytes() + variances.tobytes())
-        self._shots[site.mode].add(key[0], asked, moments, bool((variances > 0).any()))
+        self.checks.watch_bits(site.mode, key[0], asked, means, variances)
         if not bits.shots:
             return
         if self._sample is not None:
@@ -231,68 +180,11 @@ class RunStatistics:
                 facts=tuple(
                     fact for fact in MODE_FACTS if axis.mode[index] in getattr(modes, fact)
                 ),
-                readout_loss=self._readout_loss(site.mode, row),
+                readout_loss=self.checks.readout_loss(site.mode, row),
                 extrapolated=candidates.extrapolates,
             )
             points.append(point._with_context(context))
         return with_joint_errors(points, data, unit)
-
-    def _readout_warnings(
-        self, summary: Summary, readout: Mapping[str, ReadoutErrors], row: int
-    ) -> Iterator[str]:
-        """Yield the reasons why a value's readout error may not be removed as was asked."""
-        for name in self._modes(summary.data.measured[row]):
-            if name in readout:
-                errors, used = readout[name], {q for _, qubits in self._terms(row) for q in qubits}
-                contrasts = zip(errors.qubits, errors.contrast, strict=True)
-                if weak := [q for q, contrast in contrasts if contrast < _WEAK and q in used]:
-                    yield _RANDOM_READOUT.format(name, weak)
-            elif self._candidates.modes[name].correct_readout:
-                yield _NO_PROBES.format(name)
-
-    def _readout_loss(self, name: str, row: int) -> float:
-        """Return the share of a value that a stated readout error takes, if nothing removes it."""
-        if name not in self._stated_readout:
-            self._stated_readout[name] = _stated_readout(self._candidates, name)
-        if not (stated := self._stated_readout[name]) or not (terms := self._terms(row)):
-            return 0.0
-        left = [
-            math.prod(1 - 2 * stated.get(qubit, 0.0) for qubit in qubits) for _, qubits in terms
-        ]
-        return 1 - float(np.average(left, weights=[size for size, _ in terms]))
-
-    def _terms(self, row: int) -> list[tuple[float, Sequence[int]]]:
-        """Return the size and the qubits of each of an observable's terms."""
-        if self.measurement is None:
-            return []
-        if not isinstance(part := self.measurement.observables[self.columns[row]], dict):
-            return [(1.0, part.qubits)]
-        return [(abs(size), [qubit for qubit, _ in word]) for word, size in part.items() if word]
-
-    def warnings(
-        self, summary: Summary, readout: Mapping[str, ReadoutErrors], row: int
-    ) -> tuple[str, ...]:
-        """Return what the jobs, rather than the curve, give as reasons to distrust a value."""
-        sites = self._candidates.sites
-        floats = sorted(name for name, check in self._floats.items() if check.floats_repeat)
-        shots = sorted(name for name, check in self._shots.items() if check.shots_repeat)
-        return (
-            *map(_FIXED_SEED.format, floats),
-            *map(_SAME_SHOTS.format, shots),
-            *map(_DRIFT.format, self._modes(summary.scatter.drifted[:, row])),
-            *(NO_SHOT_KEPT.format(sites[index]) for index in np.flatnonzero(summary.rejected[row])),
-            *map(_OVERRUN.format, sorted(self._overrun)),
-            *self._readout_warnings(summary, readout, row),
-        )
-
-    def notes(self, summary: Summary, row: int, dependent: Bools) -> tuple[str, ...]:
-        """Return what the jobs have shown of modes that were not said to be `dependent`."""
-        scatter = summary.scatter
-        found = (scatter.jobs_differ & ~scatter.drifted)[:, row] & ~dependent
-        return tuple(map(_JOBS_DIFFER.format, self._modes(found)))
-
-    def _modes(self, sites: Bools) -> Iterator[str]:
-        return iter(sorted({self._candidates.sites[row].mode for row in np.flatnonzero(sites)}))
 
     def _group(self, basis: Basis | None) -> int | None:
         """Return the first group whose qubits a job has all measured in the right Paulis."""
@@ -301,21 +193,6 @@ class RunStatistics:
             covered = (g for own, g in self._groups.items() if own and measured.issuperset(own))
             self._groups[basis] = next(covered, None)
         return self._groups[basis]
-
-
-def _stated_readout(candidates: CandidatePoints, name: str) -> Mapping[int, float]:
-    """Return each qubit's readout error, as a device states it for a mode that leaves it in."""
-    mode = candidates.modes[name]
-    if mode.correct_readout or mode.noise_offset or name in candidates.codes:
-        return {}
-    if mode._backend and (
-        stated := mode._backend.readout_errors(candidates.circuits.register.labels)
-    ):
-        return stated
-    # A user's executor that mitigates readout shows it by shots that are not independent.
-    if isinstance(mode.noise, GateNoise) and not mode._signature.pools_shots:
-        return mode.noise._readout_errors
-    return {}
 
 
 def _range(

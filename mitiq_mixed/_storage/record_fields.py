@@ -10,10 +10,9 @@ from typing import Any, get_args
 import numpy as np
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.readout import Bitstrings, lengthened, shortened
+from mitiq_mixed._circuits.readout import Basis, Bitstrings, lengthened, shortened
 from mitiq_mixed._limits import MAX_RECORD_BYTES
 from mitiq_mixed._records import (
-    Basis,
     CircuitShots,
     Device,
     Failed,

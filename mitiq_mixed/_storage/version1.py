@@ -14,18 +14,9 @@ from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.folding import stock_method
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.probe import MirrorCircuits, ProbeCircuits
+from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._records import (
-    Basis,
-    CircuitShots,
-    Device,
-    Kind,
-    Outcome,
-    Record,
-    Returned,
-    Round,
-    Sent,
-)
+from mitiq_mixed._records import CircuitShots, Device, Kind, Outcome, Record, Returned, Round, Sent
 from mitiq_mixed._storage.checkpoint import Checkpoint
 from mitiq_mixed._storage.record_fields import optional_int
 

@@ -1,14 +1,53 @@
-"""Taking up what a checkpoint holds of a circuit, and saying before any shot what is amiss."""
+"""A run's checkpoint: taking up what it holds, saying what is amiss, and writing to it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from mitiq_mixed._records import Record, Round
 from mitiq_mixed._run.circuit_run import CircuitRun
 from mitiq_mixed._run.identity import Identity
-from mitiq_mixed._run.log import LogFile
 from mitiq_mixed._run.statistics import RunStatistics
 from mitiq_mixed._storage import version1
+from mitiq_mixed._storage.checkpoint import Checkpoint
+
+
+class LogFile:
+    """A run's place in a checkpoint. Records that could not be written wait for the next write."""
+
+    def __init__(self, checkpoint: Checkpoint) -> None:
+        self.checkpoint = checkpoint
+        self._read: dict[tuple[int, str], int] = {}
+        self._unwritten: list[tuple[str, Record]] = []
+        self._known: tuple[int, int] | None = None
+
+    @property
+    def has_news(self) -> bool:
+        """Whether the file has changed since `caught_up`, apart from this run's own writes."""
+        return self._known != (self.checkpoint.revision, self.checkpoint.size)
+
+    def caught_up(self) -> None:
+        """Note that all the run's circuits have read what there is."""
+        self._known = self.checkpoint.revision, self.checkpoint.size
+
+    def unread(self, key: str) -> Iterator[Record]:
+        """Yield the records that this run has not seen: at first all, later other writers'."""
+        place = self.checkpoint.revision, key
+        for record in self.checkpoint.records(key, self._read.setdefault(place, 0)):
+            yield record
+            self._read[place] += 1
+
+    def add(self, entries: Iterable[tuple[str, Record]]) -> None:
+        """Take records for the next `flush`."""
+        self._unwritten.extend(entries)
+
+    def flush(self) -> None:
+        """Return only when all records are on the disk."""
+        if entries := self._unwritten:
+            file = self.checkpoint
+            file.append(entries)
+            self._unwritten = []
+            self._read |= {(file.revision, key): file.count(key) for key, _ in entries}
+            self.caught_up()
 
 
 def stored_records(
