@@ -119,7 +119,7 @@ if __name__ == "__main__":
     add("--windows", type=int, default=4_000_000, help="to sample of that code")
     add("--steps", type=int, default=20, help="of the Trotter circuit; the paper has 80")
     add("--budgets", type=float, nargs="+", default=[1, 10, 100, 1000], help="in seconds")
-    add("--repeats", type=int, default=12)
+    add("--repeats", type=int, default=6)
     add("--out", default="surface_code.png")
     add("--quick", action="store_true", help="a short circuit on a small code, once")
     if parser.parse_args().quick:
