@@ -1,7 +1,7 @@
-"""Checking, folding and measuring Cirq circuits."""
+"""Checking, folding, twirling and measuring one Cirq circuit."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from itertools import chain
 from random import Random
@@ -15,9 +15,10 @@ from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.gates import IONQ, GateSet
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
-from mitiq_mixed._cirq.content import content_of
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, untwirlable
 from mitiq_mixed._cirq.gates import (
     READOUT_TAG,
+    TWIRL_TAG,
     Surrounded,
     gate_set_for,
     is_a,
@@ -28,11 +29,12 @@ from mitiq_mixed._cirq.gates import (
     placed,
 )
 from mitiq_mixed._cirq.inverses import CirqInverter
-from mitiq_mixed._cirq.twirl import twirler
-
-__all__ = ["READOUT_TAG", "CirqFrontEnd", "check_bound", "is_measurement", "qubit_labels"]
 
 _PREPARATIONS = cirq.ResetChannel, cirq.StatePreparationChannel
+
+
+_MATRIX_QUBITS = 5
+"""Gates up to this width are told apart by their matrices, wider ones by their parts."""
 
 
 def qubit_labels(circuit: Any, idle: Iterable[Any] = ()) -> dict[Any, int]:
@@ -84,7 +86,7 @@ class CirqFrontEnd(front_end.FrontEnd):
         return self.export(self._circuit.copy())
 
     def content(self) -> object:
-        return content_of(self._circuit)
+        return _content_of(self._circuit)
 
     def place(self, observable: PauliSum) -> Terms:
         qubits = observable.qubits
@@ -135,7 +137,7 @@ class CirqFrontEnd(front_end.FrontEnd):
         return draft.freeze() if self._frozen else draft
 
     def twirler(self, draft: Any) -> Callable[[Random], Any]:
-        draw = twirler(draft, self._gate_set, self._inverter)
+        draw = _twirler(draft, self._gate_set, self._inverter)
         return lambda random: self._with_moments(draw(random))
 
     def measure(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
@@ -299,3 +301,127 @@ def _split(circuit: Any) -> tuple[list[Any], list[Any], list[Any]]:
     if ending and body and not body[-1]:
         del body[-1]
     return packed(start), body, ending
+
+
+def _twirler(
+    circuit: Any, gate_set: GateSet, inverter: CirqInverter
+) -> Callable[[Random], list[Any]]:
+    """Return a function that draws the moments of a twirled circuit, in the circuit's own gates.
+
+    Cirq's gauge transformers know a few gates only, and write PhasedXZ gates, which IonQ lacks.
+    """
+    known: dict[int, tuple[Any, TwirledGate | None]] = {}  # folds repeat the same objects
+
+    def site_of(op: Any) -> TwirledGate | None:
+        if id(op) not in known:
+            known[id(op)] = op, _site(op, gate_set, inverter)
+        return known[id(op)][1]
+
+    def opened(moments: Iterable[Any]) -> Iterator[Any]:
+        """Yield the moments, with the gates that cannot be twirled whole split into their parts."""
+        for moment in moments:
+            whole = [op for op in moment if not _entangles(op) or site_of(op)]
+            if len(whole) == len(moment):
+                yield moment
+            else:
+                others = (op for op in moment if _entangles(op) and not site_of(op))
+                parts = [part for op in others for part in _parts(op)]
+                yield from opened(packed([op] for op in whole + parts))
+
+    layers = [
+        (moment, [site_of(op) if _entangles(op) else None for op in moment])
+        for moment in opened(circuit)
+    ]
+
+    def draw(random: Random) -> list[Any]:
+        moments = []
+        for moment, sites in layers:
+            if not any(sites):
+                moments.append(moment)
+                continue
+            choices = zip(moment, sites, random.randbytes(len(sites)), strict=True)
+            moments += layered([site.draw(b) if site else ((), op, ()) for op, site, b in choices])
+        return moments
+
+    return draw
+
+
+def _entangles(op: Any) -> bool:
+    if len(op.qubits) < 2 or isinstance(op.gate, cirq.WaitGate | cirq.IdentityGate):
+        return False
+    return op.gate is None or cirq.has_unitary(op.gate)
+
+
+def _site(op: Any, gate_set: GateSet, inverter: CirqInverter) -> TwirledGate | None:
+    qubits = op.qubits
+    if any(qubit.dimension != 2 for qubit in qubits):
+        raise untwirlable("qudits")
+    if op.gate is None or len(qubits) > MAX_QUBITS:
+        return None
+    before, inverse, after = inverter(op)
+    is_native = type(inverse.gate) is type(op.gate) and not (before or after)
+    site = TwirledGate(
+        cirq.unitary(op),
+        op,
+        inverse if is_native else None,
+        gate_set,
+        lambda gate, k: placed(gate, qubits[k], TWIRL_TAG),
+    )
+    return site if site.is_twirled else None
+
+
+def _parts(op: Any) -> list[Any]:
+    if isinstance(op.untagged, cirq.CircuitOperation):
+        return list(op.untagged.mapped_circuit().all_operations())
+    parts = None if op.classical_controls else cirq.decompose_once(op, None)
+    if parts is None:
+        raise untwirlable(f"the gate {op}, through which no Pauli passes")
+    return [part.with_tags(*op.tags) for part in parts]
+
+
+def _content_of(circuit: Any) -> object:
+    """Describe a circuit moment by moment. Checkpoints are keyed by it: never change it."""
+    described: dict[int, tuple[Any, object]] = {}
+    moments = [
+        [_describe(op, described) for op in sorted(moment, key=lambda op: op.qubits)]
+        for moment in circuit
+    ]
+    return "cirq", moments, circuit.tags
+
+
+def _describe(operation: Any, described: dict[int, tuple[Any, object]]) -> object:
+    """Describe an operation. `described` remembers the gates met so far, by identity."""
+    qubits = [(type(qubit).__name__, str(qubit)) for qubit in operation.qubits]
+    gate = operation.gate
+    if gate is None:
+        return qubits, operation.tags, _describe_parts(operation.untagged)
+    if id(gate) not in described:
+        described[id(gate)] = gate, _describe_gate(gate, operation.untagged)
+    return qubits, operation.tags, described[id(gate)][1]
+
+
+def _describe_gate(gate: Any, operation: Any) -> object:
+    name = type(gate).__name__.lstrip("_")
+    if isinstance(gate, cirq.MeasurementGate):
+        return name, gate.key, gate.full_invert_mask(), gate.confusion_map
+    if isinstance(gate, cirq.WaitGate):
+        return name, float(gate.duration.total_picos())
+    if type(gate).__module__.startswith("cirq."):
+        settings = getattr(gate, "exponent", None)  # X and X³ are one matrix but two pulses
+    else:
+        settings = {key: value for key, value in vars(gate).items() if not key.startswith("_")}
+    matrices = cirq.kraus(gate, None) if len(operation.qubits) <= _MATRIX_QUBITS else None
+    if matrices is None:
+        return name, settings, _describe_parts(operation)
+    return name, settings, [matrix.round(10) for matrix in matrices]
+
+
+def _describe_parts(operation: Any) -> object:
+    if isinstance(operation, cirq.ClassicallyControlledOperation):
+        conditions = sorted(map(str, operation.classical_controls))
+        return conditions, _describe(operation.without_classical_controls(), {})
+    parts = cirq.decompose_once(operation, None)
+    if parts is not None:
+        return [_describe(part, {}) for part in parts]
+    matrices = cirq.kraus(operation, None)
+    return operation if matrices is None else [matrix.round(10) for matrix in matrices]

@@ -15,10 +15,8 @@ from mitiq_mixed._circuits.compiling import DEAD_ERROR, Chip
 from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import comes_from, is_method_of
-from mitiq_mixed._cirq.backends import CirqBackend, CirqProvider, CirqSampler
-from mitiq_mixed._cirq.front_end import is_measurement
-from mitiq_mixed._cirq.gates import made, package_of
-from mitiq_mixed._cirq.results import MeasurementKeys
+from mitiq_mixed._cirq.backends import CirqBackend, CirqProvider, CirqSampler, MeasurementKeys
+from mitiq_mixed._cirq.gates import is_measurement, made, package_of
 from mitiq_mixed._cirq.simulators import identity_of, warn_if_seeded
 from mitiq_mixed._executors.backend import Specification, Stream, Submission, job_seed
 from mitiq_mixed._executors.provider_job import ProviderJob, ionq_specification, is_not_found

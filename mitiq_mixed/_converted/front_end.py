@@ -6,6 +6,7 @@ of some Braket gates. All of that is put right or refused here.
 
 import copy
 import math
+import re
 from collections.abc import Callable, Mapping, Set
 from dataclasses import replace
 from random import Random
@@ -13,6 +14,7 @@ from typing import Any
 
 import cirq
 import mitiq
+from cirq.circuits.qasm_output import QasmUGate
 from mitiq.interface import (
     CircuitConversionError,
     UnsupportedCircuitError,
@@ -28,11 +30,18 @@ from mitiq_mixed._circuits.sdk import comes_from
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
 from mitiq_mixed._cirq.gates import is_measurement
 from mitiq_mixed._cirq.inverses import CirqInverter
-from mitiq_mixed._converted import qasm
 
 _THROUGH_QASM = ("openqasm", "pennylane", "qibo")
 _MEASURED_BY_THE_EXECUTOR = ("braket", "pennylane")
 """Mitiq takes no measurement in circuits of these SDKs, so their executors measure every qubit."""
+
+
+_CU3 = """
+gate exact_cu3(theta, phi, lam) c, t {
+  rz((lam + phi) / 2) c; rz((lam - phi) / 2) t;
+  cx c, t; rz(-(phi + lam) / 2) t; ry(-theta / 2) t; cx c, t; ry(theta / 2) t; rz(phi) t;
+}
+"""
 
 
 class ConvertedFrontEnd(front_end.FrontEnd):
@@ -45,7 +54,7 @@ class ConvertedFrontEnd(front_end.FrontEnd):
         converted, self._qubits, self._sdk = to_cirq(circuit)
         self._circuit = copy.deepcopy(circuit)
         self._cirq = CirqFrontEnd(converted, self._qubits, CirqInverter(for_export=True))
-        self._is_mended = isinstance(circuit, str) and qasm.mended(circuit) != circuit
+        self._is_mended = isinstance(circuit, str) and _mended(circuit) != circuit
         self._has_idle = converted.all_qubits() != {*self._qubits}
         measurements = list(filter(is_measurement, converted.all_operations()))
         self._keys = list(map(cirq.measurement_key_name, measurements))
@@ -117,7 +126,7 @@ class ConvertedFrontEnd(front_end.FrontEnd):
         if self._sdk in _MEASURED_BY_THE_EXECUTOR:
             circuit = cirq.Circuit(op for op in source.all_operations() if not is_measurement(op))
         elif self._sdk in _THROUGH_QASM:
-            circuit = qasm.measured_last(circuit, self._keys)
+            circuit = _measured_last(circuit, self._keys)
         if self._sdk in _THROUGH_QASM:
             circuit.insert(0, cirq.I.on_each(sorted({*self._qubits} - circuit.all_qubits())))
         try:
@@ -128,9 +137,9 @@ class ConvertedFrontEnd(front_end.FrontEnd):
 
 def to_cirq(circuit: Any) -> tuple[Any, list[Any], str]:
     """Return a circuit in Cirq, all its qubits with the idle ones, and Mitiq's name for its SDK."""
-    converted, qubits, sdk = _read(qasm.mended(circuit) if isinstance(circuit, str) else circuit)
+    converted, qubits, sdk = _read(_mended(circuit) if isinstance(circuit, str) else circuit)
     if sdk in _THROUGH_QASM:
-        qasm.check_read_rightly(converted)
+        _check_read_rightly(converted)
     return converted, qubits, sdk
 
 
@@ -159,8 +168,8 @@ def _read(circuit: Any) -> tuple[Any, list[Any], str]:
         registers = {"q": len(circuit.wires)}
     else:
         text = circuit.to_qasm() if sdk == "qibo" else circuit
-        registers = qasm.declared(text, "qreg", "qubit")
-        converted = qasm.by_register(converted, qasm.declared(text, "creg", "bit"))
+        registers = _declared(text, "qreg", "qubit")
+        converted = _by_register(converted, _declared(text, "creg", "bit"))
     names = [f"{name}_{index}" for name, size in registers.items() for index in range(size)]
     numbered = {name: cirq.LineQubit(label) for label, name in enumerate(names)}
     return converted.transform_qubits(lambda q: numbered[q.name]), list(numbered.values()), sdk
@@ -186,3 +195,65 @@ def _unconvertible(error: Exception) -> ValueError:
         f"Mitiq cannot convert `circuit` to Cirq and back: {cause} Bind its parameters, write it "
         "in standard gates, and for Braket and PennyLane leave the measurements to the executor."
     )
+
+
+def _mended(qasm: str) -> str:
+    """Rewrite `cu1` and `cu3`, which Cirq reads without their phase on the control."""
+    code = re.sub(r"//.*", "", qasm)
+    misread = set(re.findall(r"\b(cu[13])\s*\(", code)) - set(re.findall(r"gate\s+(\w+)", code))
+    if "cu1" in misread:
+        code = re.sub(r"\bcu1(?=\s*\()", "cp", code)
+    if "cu3" in misread:
+        code = re.sub(r"\bcu3(?=\s*\()", "exact_cu3", code)
+        code = re.sub(r"include[^;]*;", lambda include: include[0] + _CU3, code, count=1)
+    return code if misread else qasm
+
+
+def _check_read_rightly(circuit: Any) -> None:
+    """Refuse a circuit in which such a gate got past `_mended`, by way of another SDK."""
+    for op in circuit.all_operations():
+        if isinstance(op, cirq.CircuitOperation):
+            _check_read_rightly(op.circuit)
+        elif isinstance(op.gate, cirq.ControlledGate) and isinstance(op.gate.sub_gate, QasmUGate):
+            raise ValueError(
+                "`circuit` has a controlled U gate, whose phase Mitiq's conversion would silently "
+                "drop. Write it in CNOTs and one-qubit gates."
+            )
+
+
+def _declared(qasm: str, old: str, new: str) -> dict[str, int]:
+    """Return the size of each register in order, by the keywords of OpenQASM 2 and 3."""
+    pattern = rf"\b{old}\s+(\w+)\s*(?:\[\s*(\d+)\s*\])?|\b{new}\b\s*(?:\[\s*(\d+)\s*\])?\s*(\w+)"
+    found = re.findall(pattern, re.sub(r"//.*", "", qasm))
+    return {name or name3: int(size or size3 or 1) for name, size, size3, name3 in found}
+
+
+def _by_register(circuit: Any, registers: Mapping[str, int]) -> Any:
+    """Replace the measurements of single bits by one for each register, in the order declared."""
+    measurements = list(filter(is_measurement, circuit.all_operations()))
+    if not circuit.are_all_measurements_terminal():
+        return circuit
+    qubit_of = {cirq.measurement_key_name(op): op.qubits[0] for op in measurements}
+    merged = cirq.Circuit(op for op in circuit.all_operations() if not is_measurement(op))
+    for name, size in registers.items():
+        qubits = [qubit_of[key] for index in range(size) if (key := f"{name}_{index}") in qubit_of]
+        if 0 < len(qubits) < size:
+            raise ValueError(
+                f"`circuit` measures {len(qubits)} of the {size} bits of register `{name}`, and "
+                "Mitiq's conversion would shift them. Declare it with just the bits measured."
+            )
+        if qubits:
+            merged.append(cirq.Moment(cirq.measure(*qubits, key=name)))
+    return merged
+
+
+def _measured_last(circuit: Any, order: list[str]) -> Any:
+    """Move final measurements to the end: first the circuit's own, in order, and then ours."""
+    if not circuit.are_all_measurements_terminal():
+        return circuit
+    measurements = {
+        cirq.measurement_key_name(op): op for op in circuit.all_operations() if is_measurement(op)
+    }
+    keys = [key for key in dict.fromkeys([*order, *measurements]) if key in measurements]
+    gates = cirq.Circuit(op for op in circuit.all_operations() if not is_measurement(op))
+    return gates + cirq.Circuit(cirq.Moment(measurements[key]) for key in keys)

@@ -15,7 +15,7 @@ from mitiq_mixed._cirq import gates as cirq_gates
 from mitiq_mixed._converted.front_end import ConvertedFrontEnd, to_cirq
 from mitiq_mixed._qiskit import gates as qiskit_gates
 from mitiq_mixed._qiskit.front_end import QiskitFrontEnd
-from mitiq_mixed._qiskit.loaded import is_on_physical_qubits, recognised
+from mitiq_mixed._qiskit.gates import is_on_physical_qubits, recognised
 
 _COMMENT = re.compile(r"^\ufeff|//[^\n]*|/\*.*?\*/", re.DOTALL)
 """Comments, and the mark with which some editors begin a file."""

@@ -25,9 +25,8 @@ from mitiq_mixed._executors.backend import (
 from mitiq_mixed._executors.provider_job import ProviderJob, packed
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS
 from mitiq_mixed._qiskit import simulators
-from mitiq_mixed._qiskit.layout import Layouts
 from mitiq_mixed._qiskit.results import Clbits
-from mitiq_mixed._qiskit.translation import ENCODED, Translator
+from mitiq_mixed._qiskit.translation import ENCODED, Layouts, Translator
 
 _FAILED = ("ERROR", "CANCELLED")
 

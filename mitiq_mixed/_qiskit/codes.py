@@ -15,8 +15,7 @@ from mitiq_mixed._codes import synthesis
 from mitiq_mixed._codes.encoder import not_encodable
 from mitiq_mixed._codes.iceberg import CX_SIZE
 from mitiq_mixed._qiskit.front_end import check_bound
-from mitiq_mixed._qiskit.gates import is_gate, parts_of
-from mitiq_mixed._qiskit.loaded import recognised
+from mitiq_mixed._qiskit.gates import is_gate, parts_of, recognised
 from mitiq_mixed._qiskit.translation import ENCODED
 
 _STANDARD = get_standard_gate_name_mapping()

@@ -1,4 +1,4 @@
-"""Checking, folding and measuring Qiskit circuits, with no detour through Cirq or QASM."""
+"""Checking, folding, twirling and measuring one Qiskit circuit, with no detour through Cirq."""
 
 import functools
 import inspect
@@ -9,20 +9,32 @@ from random import Random
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, transpile
-from qiskit.circuit import CircuitInstruction, Measure
+from qiskit.circuit import CircuitInstruction, Measure, pauli_twirl_2q_gates
+from qiskit.quantum_info import Clifford
 
 from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
+from mitiq_mixed._circuits.gates import GateSet
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
-from mitiq_mixed._qiskit.content import content_of
-from mitiq_mixed._qiskit.gates import WAITS, extended, gate_set_for, is_gate, is_ionq, placed
-from mitiq_mixed._qiskit.inverses import QiskitInverter
-from mitiq_mixed._qiskit.loaded import final_layout, is_on_physical_qubits, recognised
-from mitiq_mixed._qiskit.twirl import twirler
-
-__all__ = ["QiskitFrontEnd", "check_bound", "is_gate"]
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, twirled, untwirlable
+from mitiq_mixed._qiskit.gates import (
+    WAITS,
+    extended,
+    final_layout,
+    gate_set_for,
+    inlined,
+    is_composite,
+    is_gate,
+    is_ionq,
+    is_library_gate,
+    is_on_physical_qubits,
+    parts_of,
+    placed,
+    recognised,
+)
+from mitiq_mixed._qiskit.inverses import QiskitInverter, matrix_of
 
 _VIRTUAL = frozenset({"rz", "p", "u1", "z", "s", "sdg", "t", "tdg", "global_phase"})
 
@@ -31,6 +43,9 @@ _QASM_GATES = frozenset(
     | {"u3", "r", "cx", "cy", "cz", "ch", "swap", "cswap", "ccx"}
 )
 """Gates that Mitiq converts as they are. Any other makes it optimise the whole circuit."""
+
+
+_TWIRLED_BY_QISKIT = frozenset({"cx", "cz", "ecr", "iswap"})
 
 
 def check_bound(circuit: Any) -> None:
@@ -74,7 +89,7 @@ class QiskitFrontEnd(front_end.FrontEnd):
         return self._circuit.copy()
 
     def content(self) -> object:
-        return content_of(self._given)
+        return _content_of(self._given)
 
     def place(self, observable: PauliSum) -> Terms:
         observable = observable.numbered()
@@ -172,7 +187,7 @@ class QiskitFrontEnd(front_end.FrontEnd):
         return padded
 
     def twirler(self, draft: Any) -> Callable[[Random], Any]:
-        return twirler(draft, self._gate_set, self._inverter)
+        return _twirler(draft, self._gate_set, self._inverter)
 
     def measure(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
         return self.measure_in_place(draft.copy(), basis, flipped)
@@ -330,3 +345,130 @@ def _uses_mitiq(function: Any) -> bool:
         named += [*scope.nonlocals.values(), *scope.globals.values()]
     homes = [v.__name__ if inspect.ismodule(v) else getattr(v, "__module__", "") for v in named]
     return any(str(home).partition(".")[0] == "mitiq" for home in homes)
+
+
+def _twirler(circuit: Any, gate_set: GateSet, inverter: QiskitInverter) -> Callable[[Random], Any]:
+    """Return a function that draws a twirl of a circuit, which shares nothing with another."""
+    draw = _sharing_twirler(circuit, gate_set, inverter)
+    if any(map(is_composite, circuit.data)):  # such gates are objects that an executor can edit
+        return lambda random: draw(random).copy()
+    return draw
+
+
+def _sharing_twirler(
+    circuit: Any, gate_set: GateSet, inverter: QiskitInverter
+) -> Callable[[Random], Any]:
+    entanglers = {step.name for step in circuit.data if _entangles(step)}
+    # Qiskit's twirl is ten times as quick, but it drops the layout and writes x, y and z. Given a
+    # target to translate those, it also merges the folds of one-qubit gates away.
+    if gate_set.flip == "xyz" and entanglers <= _TWIRLED_BY_QISKIT and not circuit.layout:
+
+        def by_qiskit(random: Random) -> Any:
+            drawn = pauli_twirl_2q_gates(circuit, seed=random.getrandbits(64))
+            drawn.name = circuit.name
+            return drawn
+
+        return by_qiskit
+
+    def site_of(operation: Any, step: Any, inverse: Any | None) -> TwirledGate | None:
+        matrix = matrix_of(operation) if operation.num_qubits <= MAX_QUBITS else None
+        if matrix is None:
+            return None
+        qubits = () if step is None else step.qubits[::-1]  # Qiskit's last is the highest bit
+        site = TwirledGate(matrix, step, inverse, gate_set, lambda gate, k: placed(gate, qubits[k]))
+        return site if site.is_twirled else None
+
+    def parts(operation: Any) -> Any | None:
+        """Open a gate unless a device may run it whole, and it can be twirled whole."""
+        if operation.num_qubits < 2:
+            return None
+        is_whole = operation.name == "unitary" or (
+            hasattr(operation, "__array__") and not is_library_gate(operation)
+        )
+        return None if is_whole and site_of(operation, None, None) else parts_of(operation)
+
+    known: dict[object, TwirledGate] = {}
+
+    def with_twirls(step: Any) -> Any:
+        if not _entangles(step):
+            return step
+        if step.is_control_flow():
+            if any(_entangles(inner) for block in step.operation.blocks for inner in block.data):
+                raise untwirlable(f"entangling gates inside `{step.name}`")
+            return step
+        key = (
+            (step.name, step.qubits, step.label, *step.params) if step.is_standard_gate() else None
+        )
+        if key is None or key not in known:
+            site = site_of(step.operation, step, _reversed(step, inverter))
+            if site is None:
+                if step.name in ("kraus", "quantum_channel"):  # noise of the user's own
+                    return step
+                raise untwirlable(f"the gate `{step.name}`, through which no Pauli passes")
+            known[key] = site
+        return known[key]
+
+    flat, phase = inlined(circuit.data, parts)
+    steps, empty = list(map(with_twirls, flat)), circuit.copy_empty_like()
+    empty.global_phase += phase
+    return lambda random: extended(empty.copy(), twirled(steps, random))
+
+
+def _entangles(step: Any) -> bool:
+    return len(step.qubits) > 1 and is_gate(step)
+
+
+def _reversed(step: Any, inverter: QiskitInverter) -> Any | None:
+    """Return the same gate at the opposite angle, if the device has it."""
+    if not step.params or step.name == "unitary":
+        return None
+    try:
+        (inverse, *others), _ = inverter(step)
+    except ValueError:
+        return None
+    return inverse if inverse.name == step.name and not others else None
+
+
+def _content_of(circuit: Any) -> object:
+    """Describe a circuit, its registers and layout. Checkpoints go by it: never change it."""
+    ends_at = final_layout(circuit)
+    moves = None if ends_at is None else (circuit.layout.initial_index_layout(), ends_at)
+    registers = [register.size for register in circuit.cregs]
+    return "qiskit", _describe(circuit), registers, moves
+
+
+def _describe(circuit: Any) -> object:
+    """Describe a circuit by the places of its bits: their names can be generated ones."""
+    place = {bit: k for bits in (circuit.qubits, circuit.clbits) for k, bit in enumerate(bits)}
+    steps = [
+        ([place[bit] for bit in step.qubits + step.clbits], step.label, _describe_step(step, place))
+        for step in circuit.data
+    ]
+    return circuit.num_qubits, float(circuit.global_phase), steps
+
+
+def _describe_step(step: Any, place: Mapping[Any, int]) -> object:
+    if step.is_standard_gate() or step.name in ("measure", "reset", "barrier", "unitary"):
+        return step.name, step.params
+    operation = step.operation
+    if step.name == "delay":
+        return step.name, step.params, operation.unit
+    if step.is_control_flow():
+        condition = getattr(operation, "condition", None) or getattr(operation, "target", None)
+        if isinstance(condition, tuple):
+            bits = condition[0] if isinstance(condition[0], ClassicalRegister) else condition[:1]
+            condition = [place[bit] for bit in bits], condition[1]
+        params = [_describe(p) if isinstance(p, QuantumCircuit) else p for p in operation.params]
+        return step.name, condition, params
+    if isinstance(operation, Clifford):
+        return step.name, operation.tableau
+    if hasattr(operation, "base_op"):
+        return operation.modifiers, _describe_step(
+            step.replace(
+                operation=operation.base_op, qubits=step.qubits[-operation.base_op.num_qubits :]
+            ),
+            place,
+        )
+    # The name of a gate made from a circuit is generated, so only an opaque gate goes by its name.
+    definition = getattr(operation, "definition", None)
+    return (step.name, step.params) if definition is None else _describe(definition)

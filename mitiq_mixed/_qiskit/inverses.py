@@ -24,9 +24,9 @@ from mitiq_mixed._qiskit.gates import (
     is_library_gate,
     parts_of,
     placed,
+    recognised_operation,
     synthesised,
 )
-from mitiq_mixed._qiskit.loaded import recognised_operation
 
 _UNDONE_BY_Z = {"sx": -pi / 2, "iswap": 0.0}
 """Native gates G with no native inverse. Z·G·Z is the inverse, up to this global phase."""

@@ -25,7 +25,7 @@ from qiskit.transpiler import Target
 from mitiq_mixed._circuits.sdk import Bits, GateUse, HasRate, Operation, RawTerms, Sdk
 from mitiq_mixed._qiskit import codes, gates
 from mitiq_mixed._qiskit.front_end import QiskitFrontEnd, check_bound
-from mitiq_mixed._qiskit.loaded import recognised
+from mitiq_mixed._qiskit.gates import recognised
 from mitiq_mixed._qiskit.results import clbit_table
 
 

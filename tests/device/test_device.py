@@ -11,7 +11,7 @@ from mitiq.zne.scaling import fold_global
 
 from mitiq_mixed import Counts
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._cirq.front_end import READOUT_TAG
+from mitiq_mixed._cirq.gates import READOUT_TAG
 from mitiq_mixed._device import pauli
 from mitiq_mixed._device.device import simulated_device
 
