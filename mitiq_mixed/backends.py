@@ -109,7 +109,7 @@ class QiskitExecutor(_BackendExecutor):
 
 
 if _typing.TYPE_CHECKING:
-    from mitiq_mixed._estimator.estimator import MixedEstimator as MixedEstimator
+    from mitiq_mixed._estimator import MixedEstimator as MixedEstimator
 else:
     # It subclasses a class of Qiskit, which is optional. For that reason `import *` leaves it out.
 
@@ -117,7 +117,7 @@ else:
         if name != "MixedEstimator":
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         try:
-            from mitiq_mixed._estimator.estimator import MixedEstimator
+            from mitiq_mixed._estimator import MixedEstimator
         except ModuleNotFoundError as error:
             error.add_note("MixedEstimator needs Qiskit: pip install qiskit")
             raise

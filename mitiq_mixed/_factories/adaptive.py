@@ -9,8 +9,14 @@ from typing import Any
 from mitiq_mixed import _checks
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.base import BaseFactory, PathOption, means_of
-from mitiq_mixed._factories.combining import Calibration, combine, for_observable
-from mitiq_mixed._factories.protocol import extrapolate, inheriting_classmethod, options_by_name
+from mitiq_mixed._factories.combining import (
+    StatedErrors,
+    combine,
+    extrapolate,
+    for_observable,
+    inheriting_classmethod,
+    options_by_name,
+)
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._planning.adaptive import CANDIDATE_SCALES, AdaptiveStrategy
@@ -115,7 +121,7 @@ class MixedFactory(BaseFactory):
             offset_uncertainty: The standard deviation of each mode's offset, in the unit of noise.
             mismatch: As for `DualExecutor`.
         """
-        calibration = Calibration(noise_uncertainty, offset_uncertainty, mismatch)
+        calibration = StatedErrors(noise_uncertainty, offset_uncertainty, mismatch)
         return combine(points, _decay_model(asymptote, bounds), calibration, cls._name())
 
     @inheriting_classmethod

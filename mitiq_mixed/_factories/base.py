@@ -1,4 +1,4 @@
-"""What the four factories share: starting a run, and driving it."""
+"""What the four factories share: driving a run, and answering Mitiq's `Factory` from it."""
 
 import os
 import threading
@@ -9,15 +9,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Self
 
+from mitiq.zne.inference import Factory
 from mitiq.zne.scaling import fold_gates_at_random
 
 from mitiq_mixed import _checks
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._factories.by_hand import ManualRun
+from mitiq_mixed._factories.combining import bare_point
 from mitiq_mixed._factories.last_run import LastRun
 from mitiq_mixed._factories.loops import Experience
-from mitiq_mixed._factories.protocol import ResultFactory
-from mitiq_mixed._factories.report import plan_of
+from mitiq_mixed._factories.report import Response, plan_of
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.fit import UNBOUNDED, Model
 from mitiq_mixed._model.mean import Mean
@@ -45,7 +47,7 @@ PathOption = str | os.PathLike[str] | None
 _CLAIMING = threading.Lock()
 
 
-class BaseFactory(ResultFactory):
+class BaseFactory(Factory):  # type: ignore[misc]
     """A factory that gets its points from a device's modes. Subclasses say where, and how many."""
 
     def __init__(
@@ -59,7 +61,8 @@ class BaseFactory(ResultFactory):
         pool: Executor | None,
         progress: ProgressOption,
     ) -> None:
-        super().__init__(model)
+        super().__init__()
+        self._model, self._last = model, LastRun(self._name(), model)
         self._budget = _checks.optional(_checks.positive, "budget", budget)
         self._target_error = _checks.optional(_checks.positive, "target_error", target_error)
         self._max_logical_shots = _checks.optional(
@@ -88,6 +91,14 @@ class BaseFactory(ResultFactory):
     def _limits(self) -> Limits:
         return Limits(self._budget, self._target_error, self._max_logical_shots)
 
+    @abstractmethod
+    def _model_options(self) -> dict[str, Any]:
+        """Return the options that this factory's model was given."""
+
+    @classmethod
+    def _name(cls) -> str:
+        return cls.__name__
+
     def _arguments(self) -> Mapping[str, object]:
         """Return the arguments of the subclass that bear on the result."""
         return self._model_options()
@@ -109,7 +120,9 @@ class BaseFactory(ResultFactory):
     def reset(self) -> Self:
         """Forget the last run and what loops have taught. A checkpoint and `total_runtime` stay."""
         self._user, self._experience = None, Experience()
-        return super().reset()
+        self._last = LastRun(repr(self), self._model)
+        super().reset()
+        return self
 
     @property
     def points(self) -> tuple[Point | Any, ...]:
@@ -199,7 +212,7 @@ class BaseFactory(ResultFactory):
     def reduce(self) -> float:
         """Return the zero-noise estimate."""
         try:
-            return super().reduce()
+            return self._last.reduction[1].value
         finally:
             self._user = None
 
@@ -260,6 +273,50 @@ class BaseFactory(ResultFactory):
         )
         sweep_params = experiment.params if experiment.is_sweep else None
         return ManualRun(run, self._checkpoint, repr(self), sweep_params)
+
+    def push(self, instack_val: dict[str, float], outstack_val: float) -> Self:
+        """Add a point of unknown shot noise, at `instack_val["scale_factor"]`."""
+        point = bare_point(instack_val["scale_factor"], outstack_val, self._last.unit)
+        self._last = replace(self._last, method=repr(self), pushed=(*self._last.pushed, point))
+        return self
+
+    def run_classical(self, scale_factor_to_expectation_value: Callable[..., float]) -> Self:
+        """Refuse: a function of the scale factor has neither modes nor costs."""
+        raise TypeError(
+            f"{type(self).__name__} needs the noise and cost of two modes, which `run_classical` "
+            "cannot give. Call `run` with a DualExecutor, or `combine` with Points."
+        )
+
+    def get_scale_factors(self) -> list[float]:
+        """Return each point's noise in units of the unfolded physical noise. The anchor is at γ."""
+        return [point.noise / self._last.unit for point in self._last.points_of_value]
+
+    def get_expectation_values(self) -> list[float]:
+        """Return each point's value."""
+        return [point.value for point in self._last.points_of_value]
+
+    def get_zero_noise_limit(self) -> float:
+        """Return `result.value`."""
+        return self._last.reduction[1].value
+
+    def get_zero_noise_limit_error(self) -> float:
+        """Return `result.error`, which covers bias and calibration as well as shot noise."""
+        return self._last.reduction[1].error
+
+    def get_optimal_parameters(self) -> list[float]:
+        """Return the model's parameters, as a function of `get_scale_factors()`."""
+        return [float(parameter) for parameter in self._last.reduction[0].parameters]
+
+    def get_parameters_covariance(self) -> Floats:
+        """Return the covariance of `get_optimal_parameters()`."""
+        covariance = self._last.reduction[0].covariance
+        if covariance is None:
+            raise ValueError("The covariance is unknown, as the points' shot noise is.")
+        return covariance
+
+    def get_extrapolation_curve(self) -> Callable[[float], float]:
+        """Return the fit as a function of the scale factor."""
+        return Response(self._last.reduction[0].curve)
 
     @contextmanager
     def _claimed(self, keep: bool = False) -> Iterator[None]:

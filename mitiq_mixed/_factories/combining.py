@@ -1,17 +1,22 @@
 """Fitting points without the run that measured them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import wraps
+from inspect import signature
+from numbers import Complex
+from typing import TYPE_CHECKING, Any, ParamSpec
 
 import numpy as np
+from mitiq.zne.inference import ExtrapolationError
 from scipy.special import chdtrc
 
 from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Floats, Ints
-from mitiq_mixed._factories.report import announce, result_of
+from mitiq_mixed._factories.report import Response, announce, result_of
 from mitiq_mixed._limits import MAX_COMBINED_POINTS, MAX_POINTS
 from mitiq_mixed._model.decay import DecayModel
-from mitiq_mixed._model.fit import UNBOUNDED, Fit, Model
+from mitiq_mixed._model.fit import UNBOUNDED, Fit, FitError, Model
 from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._model.points import Data, ModeTable, Sites
 from mitiq_mixed._point import MODE_FACTS, Point, PointContext
@@ -24,12 +29,42 @@ from mitiq_mixed._reduce.summary import SiteFacts, summarise
 from mitiq_mixed._reduce.tally import JobTable, ratio
 from mitiq_mixed._result import MixedResult
 
+P = ParamSpec("P")
+
+_BY_NAME = "Give `order` or `asymptote` by name, if the factory has one."
+
+_ROUNDED_IMAGINARY = 1e-6
+"""An imaginary part that rounding can leave in single precision, as Cirq's simulators use."""
+
 _SCATTERED = 0.01
 """Repeated points disagree if their errors would scatter them so far with this probability."""
 
+if TYPE_CHECKING:
+    inheriting_classmethod = classmethod
+else:
+
+    class inheriting_classmethod(classmethod):
+        """On a factory, such a method gets it as `cls`, and from it the options that it lacks.
+
+        `MixedFactory(asymptote=0, ...).combine(points)` would otherwise drop the asymptote unseen.
+        """
+
+        def __get__(self, factory: Any, owner: type | None = None) -> Callable[..., Any]:
+            method = super().__get__(factory, owner)
+            if factory is None:
+                return method
+
+            @wraps(method)
+            def call(*args: Any, **options: Any) -> Any:
+                given = signature(method).bind_partial(*args, **options).arguments
+                own = {k: v for k, v in factory._model_options().items() if k not in given}
+                return self.__func__(factory, *args, **own | options)
+
+            return call
+
 
 @dataclass(frozen=True)
-class Calibration:
+class StatedErrors:
     """What `combine` is told of the modes. None leaves it as the points' run had it, or at 0."""
 
     noise_uncertainty: float | None = None
@@ -42,7 +77,7 @@ class Calibration:
 
 
 def combine(
-    points: Iterable[Point], model: Model, calibration: Calibration, method: str
+    points: Iterable[Point], model: Model, calibration: StatedErrors, method: str
 ) -> MixedResult:
     """Return a model's result on points."""
     checked = _checks.listed("points", points, "[Point(...), Point(...)]")
@@ -58,6 +93,62 @@ def combine(
     return announce(result_of(fit, checked, unit, runtime, method))
 
 
+def options_by_name(method: Callable[P, Any]) -> Callable[P, Any]:
+    """Have an `extrapolate` say where its options go. Mitiq's own take them in third place."""
+
+    @wraps(method)
+    def checked(*args: P.args, **options: P.kwargs) -> Any:
+        try:
+            signature(method).bind(*args, **options)
+        except TypeError as error:
+            raise TypeError(f"extrapolate: {error}. {_BY_NAME}") from None
+        return method(*args, **options)
+
+    return checked
+
+
+def extrapolate(
+    owner: Any,
+    model: Model,
+    scale_factors: Sequence[float],
+    exp_values: Sequence[Any],
+    full_output: bool,
+) -> Any:
+    """Fit bare values for the `extrapolate` of a factory, or of its class."""
+    if not isinstance(full_output, bool | np.bool_):  # Mitiq has the model's options here
+        raise TypeError(
+            f"`full_output`, the third argument, must be True or False, but is "
+            f"{full_output!r}. {_BY_NAME}"
+        )
+    scales = _checks.listed("scale_factors", scale_factors, "[0.1, 1, 3]")
+    values = _checks.listed("exp_values", exp_values, "[0.9, 0.6, 0.2]")
+    if len(values) != len(scales) or not scales:
+        raise ValueError(
+            f"`scale_factors` holds {len(scales)} numbers and `exp_values` {len(values)}. Give "
+            "one value for each scale factor."
+        )
+    if len(shapes := {np.shape(value) for value in values}) > 1:
+        raise ValueError(f"`exp_values` holds arrays of shapes {sorted(shapes)}. Give one shape.")
+    if shape := shapes.pop():
+        if full_output:
+            raise ValueError("`full_output` describes one fit. Extrapolate each entry by itself.")
+        columns = np.reshape(values, (len(values), -1)).T.tolist()
+        limits = [extrapolate(owner, model, scales, column, False) for column in columns]
+        return np.reshape(limits, shape)
+    scales = [_checks.positive(f"scale_factors[{i}]", each) for i, each in enumerate(scales)]
+    values = [_real(f"exp_values[{i}]", np.asarray(each).item()) for i, each in enumerate(values)]
+    points, unit = _points_for(scales, values, () if isinstance(owner, type) else owner.points)
+    try:
+        fit = fit_points(points, model, unit, StatedErrors())
+    except FitError as error:
+        raise ExtrapolationError(str(error)) from None
+    result = announce(result_of(fit, points, unit, 0.0, owner._name()))
+    if not full_output:
+        return result.value
+    parameters = [float(parameter) for parameter in fit.parameters]
+    return result.value, result.error, parameters, fit.covariance, Response(fit.curve)
+
+
 def unit_of(points: Sequence[Point]) -> float:
     """Return the unfolded physical noise, or that of the noisiest mode if there is no other."""
     if context := _shared_context(points):
@@ -67,7 +158,9 @@ def unit_of(points: Sequence[Point]) -> float:
     return lowest.noise / lowest.scale
 
 
-def fit_points(points: Sequence[Point], model: Model, unit: float, calibration: Calibration) -> Fit:
+def fit_points(
+    points: Sequence[Point], model: Model, unit: float, calibration: StatedErrors
+) -> Fit:
     """Fit points. Those that a run measured bring along what it knew, and so give its result."""
     shared = _shared_context(points)
     points = sorted(points, key=lambda p: (p.mode, p.noise, p.scale, p.value, p.std_error or 0))
@@ -138,7 +231,7 @@ def _physical_mode(points: Sequence[Point]) -> str:
 
 
 def _sites(
-    points: Sequence[Point], unit: float, calibration: Calibration, shared: PointContext | None
+    points: Sequence[Point], unit: float, calibration: StatedErrors, shared: PointContext | None
 ) -> Sites:
     """Return a site for each point."""
     physical = shared.physical if shared else _physical_mode(points)
@@ -222,3 +315,31 @@ def _merged(points: Sequence[Point], variance: Floats, site: Ints) -> tuple[Floa
     factor = np.where(unknown, pooled, factor)
     merged_dof = np.where(unknown, pooled_dof if pooled > 0 else np.inf, merged_dof)
     return mean, np.where(exact, 0.0, factor / total(weight)), np.where(exact, np.inf, merged_dof)
+
+
+def _real(name: str, value: Any) -> float:
+    """Return a finite float. Mitiq's values are complex numbers, with no imaginary part."""
+    is_real = isinstance(value, Complex) and abs(complex(value).imag) < _ROUNDED_IMAGINARY
+    return _checks.finite(name, value.real if is_real else value)
+
+
+def bare_point(scale_factor: float, value: float, unit: float) -> Point:
+    """Return a point of unknown shot noise, at one of Mitiq's scale factors."""
+    scale, real = _checks.positive("scale factor", scale_factor), _real("value", value)
+    return Point("physical" if scale >= 1 else "logical", max(scale, 1), scale * unit, real)
+
+
+def _points_for(
+    scale_factors: list[float], values: list[float], own: Sequence[Point]
+) -> tuple[Sequence[Point], float]:
+    """Return points and their unit of noise: a factory's `own`, with errors, if they match."""
+    if (
+        own
+        and isinstance(own[0], Point)
+        and own[0]._context
+        and [point.value for point in own] == values
+    ):
+        unit = own[0]._context.unit
+        if np.allclose([point.noise / unit for point in own], scale_factors, rtol=1e-12, atol=0):
+            return own, unit
+    return [bare_point(*pair, 1.0) for pair in zip(scale_factors, values, strict=True)], 1.0

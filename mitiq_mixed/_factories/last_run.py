@@ -7,7 +7,7 @@ from typing import Self
 
 from mitiq.zne.inference import ExtrapolationError
 
-from mitiq_mixed._factories.combining import Calibration, fit_points
+from mitiq_mixed._factories.combining import StatedErrors, fit_points
 from mitiq_mixed._factories.report import announce, points_of, result_of, sweep_result_of
 from mitiq_mixed._model.fit import Fit, FitError, Model
 from mitiq_mixed._point import Point
@@ -107,7 +107,7 @@ class LastRun:
         findings = self.findings and self.finished()
         if findings is None or self.pushed:
             runtime = sum(point.runtime for point in points)
-            return fit_points(points, self.model, self.unit, Calibration()), runtime
+            return fit_points(points, self.model, self.unit, StatedErrors()), runtime
         [[fit]] = findings.fits()
         if isinstance(fit, FitError):
             raise fit

@@ -20,7 +20,7 @@ _PROBE_RUNS, _PROBE_SECONDS = 25, 3600.0
 
 
 @dataclass(frozen=True)
-class _Calibration:
+class _HeldProbes:
     """Readout probes, with the time at which they were first used and the runs that they served."""
 
     shots: ProbeShots
@@ -44,7 +44,7 @@ class Experience:
 
     device: tuple[tuple[str, Any, bool], ...] = ()
     lessons: Mapping[Hashable, tuple[Lesson, str | None]] = field(default_factory=dict)
-    calibration: _Calibration | None = None
+    calibration: _HeldProbes | None = None
 
     def __reduce__(self) -> tuple[type[Self], tuple[()]]:
         return type(self), ()  # Executors belong to their process.
@@ -89,14 +89,14 @@ class Experience:
         kept = dict(list(lessons.items())[-_MOST_LESSONS:])
         return replace(self, lessons=kept, calibration=self._calibration_after(run))
 
-    def _calibration_after(self, run: Run) -> _Calibration | None:
+    def _calibration_after(self, run: Run) -> _HeldProbes | None:
         held = self.calibration
         if run.probes is None:
             return held
         shots = run.probes.shots()
         if held and held.shots.probed == shots.probed:
-            return _Calibration(shots, held.since, held.runs + 1)
-        return _Calibration(shots, time.time(), 1)
+            return _HeldProbes(shots, held.since, held.runs + 1)
+        return _HeldProbes(shots, time.time(), 1)
 
 
 def _is_same(mode: tuple[str, Any, bool], other: tuple[str, Any, bool]) -> bool:

@@ -17,7 +17,7 @@ from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.rounds import Limits
 from mitiq_mixed._planning.state import CircuitState, Lesson, SweepState
 from mitiq_mixed._planning.strategy import Forecast, rehearse
-from mitiq_mixed._planning.values import ValueModel, Values
+from mitiq_mixed._planning.values import RunValues, ValueModel
 
 CANDIDATE_SCALES = (1, 3, 5, 7, 9, 13, 17, 23, 31, 41)
 """Odd, so that every folding method realises them, and ever sparser, as the response is."""
@@ -110,11 +110,11 @@ class AdaptiveStrategy:
             fits.append([explained(index, row, notes) for row in range(len(self.models[index]))])
         return fits
 
-    def _values(self, state: SweepState) -> Values:
+    def _values(self, state: SweepState) -> RunValues:
         targets = self.targets
         if targets is None:
             targets = [self.limits.target_error or math.inf] * len(self.models)
-        return Values(self.models, state, targets, self.share)
+        return RunValues(self.models, state, targets, self.share)
 
     def _unspent(self, state: SweepState) -> tuple[str, ...]:
         budget = self.limits.budget
@@ -124,7 +124,7 @@ class AdaptiveStrategy:
             return ()
         return (f"Only {state.spent:.4g} of the budget is spent: more would not lower the error.",)
 
-    def _limit(self, values: Values, state: SweepState) -> str:
+    def _limit(self, values: RunValues, state: SweepState) -> str:
         """Return what keeps errors above the target, in the same words for all values."""
         limits, planner = self.limits, AdaptivePlanner(values, self.limits, state)
         more, budget = planner.time_for_all(), limits.budget or math.inf
@@ -133,7 +133,7 @@ class AdaptiveStrategy:
         if state.spent > _SPENT * budget:
             return "the budget, which is spent. With a far larger one, the noise may limit it too"
 
-        def is_better(values: Values, limits: Limits, state: SweepState) -> bool:
+        def is_better(values: RunValues, limits: Limits, state: SweepState) -> bool:
             outlook = AdaptivePlanner(values, limits, state).far_outlook()
             return outlook < _TO_BLAME * planner.far_outlook()
 

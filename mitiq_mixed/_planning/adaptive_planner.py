@@ -15,7 +15,7 @@ from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.design import Designer, Representative
 from mitiq_mixed._planning.rounds import GROWTH, Limits, Remainder, RoundPlanner
 from mitiq_mixed._planning.state import Lesson, SweepState
-from mitiq_mixed._planning.values import Values, rougher
+from mitiq_mixed._planning.values import RunValues, rougher
 
 _MIN_GAIN = 0.01
 """The share of the squared error that more of a budget must remove."""
@@ -83,7 +83,7 @@ class AdaptivePlanner(RoundPlanner):
 
     def __init__(
         self,
-        values: Values,
+        values: RunValues,
         limits: Limits,
         state: SweepState,
         lessons: Sequence[Lesson] | None = None,
@@ -106,24 +106,13 @@ class AdaptivePlanner(RoundPlanner):
         is_shallow = np.rint(self._scale) <= max(_PILOT_SCALE, _DEEPER * deepest)
         self._allowed &= ~costs.exact | (is_shallow & (asked == 0))
 
-    @cached_property
-    def time_to_target(self) -> Floats:
-        """The further time that each value above the target may take, or infinity."""
-        designer = self._target_designer
-        if designer is None:
-            return np.zeros(0)
-        # The best mix of sites depends on the time, so the first guess is refined once.
-        first = self._time_with(designer, self._far_design)
-        again = designer.best(self._longest(first) + _MIN_GAIN * self._spent)
-        needed = np.minimum(first, self._time_with(designer, again))
-        is_in_reach = self._spent[designer.circuit] + needed <= self._reach[designer.circuit]
-        return np.where(is_in_reach, needed, np.inf)
-
     def time_for_all(self) -> float:
         """Return the further time in which every value should meet the target, or infinity."""
-        if np.isinf(self.time_to_target).any():
-            return math.inf
-        return float(self._longest(self.time_to_target).sum())
+        if (designer := self._target_designer) is None:
+            return 0.0
+        needed = self._time_with(designer, self._far_design)
+        is_in_reach = needed <= (self._reach - self._spent)[designer.circuit]
+        return float(self._longest(needed).sum()) if is_in_reach.all() else math.inf
 
     def far_outlook(self) -> float:
         """Return the squared errors over their targets, summed, after three more rounds."""
@@ -205,7 +194,7 @@ class AdaptivePlanner(RoundPlanner):
         pilot's shots are bought along with the design.
         """
 
-        def alone(data: Data) -> tuple[SweepState, Values]:
+        def alone(data: Data) -> tuple[SweepState, RunValues]:
             state = SweepState((replace(self._circuits[index], data=data),), 0.0)
             return state, self._values.of_one(index, state)
 

@@ -1,20 +1,22 @@
-"""Whole shots for a linear estimator: the least variance for a time, or the reverse."""
+"""Whole shots for a linear estimator: the least variance for a time, or the reverse.
+
+The paper's optimum, N = level·importance/√τ, is what each site would choose alone if it minimised
+level²·variance + time. That choice stays easy with overheads, minimums and whole shots, so we
+search for the level at which the sites' own choices meet the goal.
+"""
 
 import math
-from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from typing import Self, TypeVar, cast
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
 from mitiq_mixed._limits import MAX_SHOTS
-from mitiq_mixed._planning.level_search import LevelSearch
 from mitiq_mixed._planning.state import CostModel, SweepState
-
-Numbers = TypeVar("Numbers", Floats, Ints)
 
 _NEGLIGIBLE_VARIANCE = 0.02
 """A share of the variance that is not worth buying shots for: 1% of the error."""
@@ -22,6 +24,167 @@ _NEGLIGIBLE_VARIANCE = 0.02
 _CAP_PASSES, _CAP_TOLERANCE = 3, 0.25
 """Passes of dividing the cap, and the change of level that ends them. With these, the tests find
 the variance within 1% of a general solver's."""
+
+_GRID = np.linspace(0.0, 1.0, 24)[:, None]
+"""Where one pass of a search tries its interval. NumPy takes these in about the time of one."""
+
+_PRECISION = 5e-3
+"""How closely to find the level's logarithm, and so the share of time that may be misplaced."""
+
+_LINEAR_RANGE = 0.1
+"""Over this range of the level's logarithm, a line between two optimal orders is as good."""
+
+_LARGE_JUMP = 0.01
+"""A further job that takes this share of the time is worth a search with it and one without."""
+
+
+class LevelSearch:
+    """One allocation problem. Orders are whole floats, with sites on the last axis.
+
+    It has either a finite `time` to spend, or a positive `variance` to reach.
+
+    Attributes:
+        open: The sites at which more shots lower the variance.
+        importance: Theirs, relative to the largest, and 0 at the others.
+        goal: The variance to reach, in the same unit.
+        least: The smallest order of each site.
+        most: The largest order of each site, were it alone.
+    """
+
+    def __init__(
+        self,
+        costs: CostModel,
+        asked: Ints,
+        importance: Floats,
+        least: Ints,
+        time: float,
+        variance: float,
+    ) -> None:
+        self._costs, self._time = costs, time
+        self.least: Floats = least.astype(float)
+        self.open = (importance > 0) & ~costs.exact & (asked + least > 0)
+        # The placeholders at closed sites keep every formula finite.
+        self._asked = np.where(self.open, asked, 1.0)
+        self._per_shot = np.where(self.open, costs.per_shot, 1.0)
+        unit = float(importance.max(where=self.open, initial=0.0)) or 1.0
+        self.importance = np.where(self.open, np.maximum(importance / unit, 1e-30), 0.0)
+        self.goal = variance / unit / unit
+        self.most = self._valid(np.minimum(MAX_SHOTS - asked, time / self._per_shot + 1))
+
+    def variance(self, orders: Floats) -> Floats:
+        """Return the variance that each order leaves."""
+        return np.asarray((self.importance**2 / (self._asked + orders)).sum(axis=-1))
+
+    def rank(self, order: Floats) -> tuple[bool, float, float]:
+        """Return a key that sorts orders from the best to the worst."""
+        time = float(self._times(order).sum())
+        return time > self._time, max(float(self.variance(order)), self.goal), time
+
+    def solve(self, most: Floats) -> tuple[Floats, float]:
+        """Return the best order that is nowhere above `most`, and its level."""
+        costs = self._costs
+        below, above, level = self._bracket(self.least, most)
+        brackets = [(below, above)]
+        jump = (self._times(above) - self._times(below)) @ (self._jobs(above) > self._jobs(below))
+        if jump > _LARGE_JUMP * self._times(above).sum():
+            for side in (below, above):
+                least = np.maximum(costs.minimum * (side > 0), self.least)
+                paid = self._valid(np.maximum(self._jobs(side), 1) * costs.job_size)
+                brackets.append(self._bracket(least, np.clip(paid, side, most) * (side > 0))[:2])
+        orders = [above if self._time == math.inf else below for below, above in brackets]
+        if len(orders) > 1:
+            orders = [self.top_up(order, lambda _: most) for order in orders]
+        return min(orders, key=self.rank), level
+
+    def top_up(self, order: Floats, most: Callable[[Floats], Floats]) -> Floats:
+        """Give the time that is left to one site after another, the one that gains most first."""
+        waiting = self.open & (self._time < math.inf)
+        while waiting.any():
+            more = np.maximum(self._valid(np.minimum(self._affordable(order), most(order))), order)
+            gain = self.importance**2 * (1 / (self._asked + order) - 1 / (self._asked + more))
+            waiting &= gain > 0
+            if not waiting.any():
+                break
+            site, trial = (gain * waiting).argmax(), order.copy()
+            waiting[site], trial[site] = False, more[site]
+            if self._times(trial).sum() > self._time:  # by rounding
+                trial[site] = self._valid(more * (1 - 1e-11))[site]
+            if self._times(trial).sum() <= self._time:
+                order = np.maximum(order, trial)
+        return order
+
+    def _bracket(self, least: Floats, most: Floats) -> tuple[Floats, Floats, float]:
+        """Return the orders just short of the goal and just past it, and their level."""
+        costs, importance = self._costs, self.importance[self.open]
+        dearest = self._per_shot + costs.per_job * costs.circuits * costs.calls
+        lowest = ((self._asked + least) * np.sqrt(self._per_shot))[self.open] / importance
+        highest = ((self._asked + most) * np.sqrt(dearest))[self.open] / importance
+        low, high = math.log(lowest.min()) - 1, math.log(highest.max()) + 1
+        while high - low > _PRECISION:
+            logs = low + (high - low) * _GRID
+            orders = self._choices(np.exp(logs), least, most)
+            ends = self._crossing(orders)
+            (low, high), (below, above) = logs[ends, 0], orders[ends]
+            if high - low < _LINEAR_RANGE and np.array_equal(self._jobs(below), self._jobs(above)):
+                # With the same jobs at both ends, the choices between them lie on a line.
+                for _ in range(2):
+                    orders = self._valid(below + (above - below) * _GRID)
+                    below, above = orders[self._crossing(orders)]
+                break
+        # Sites that are alike change at the same level, so move them one after another.
+        while (differing := np.cumsum(below != above))[-1] > 1:
+            orders = np.where(differing <= differing[-1] * _GRID, above, below)
+            below, above = orders[self._crossing(orders)]
+        return below, above, math.exp(high)
+
+    def _crossing(self, orders: Floats) -> list[int]:
+        """Return the places of the last order short of the goal and the next, or the nearest."""
+        if self._time == math.inf:
+            past = self.variance(orders) <= self.goal
+        else:
+            past = self._times(orders).sum(axis=-1) > self._time
+        first = int(past.argmax()) if past.any() else len(past)
+        return [max(first - 1, 0), min(first, len(past) - 1)]
+
+    def _choices(self, levels: Floats, least: Floats, most: Floats) -> Floats:
+        """Return, for each level, the order that minimises level²·variance + time."""
+        costs, pull = self._costs, levels * self.importance
+        ideal = np.rint((pull / np.sqrt(self._per_shot) - self._asked) / costs.step) * costs.step
+        options = [np.maximum(ideal, costs.minimum)]
+        if (costs.per_job / costs.job_size).any():
+            # Stop at the end of a job, just below or just above the optimum for full jobs.
+            bulk = pull / np.sqrt(self._per_shot + costs.per_job / costs.job_size) - self._asked
+            jobs = np.maximum(costs.calls, np.floor(np.clip(bulk, 0, most) / costs.job_size))
+            ends = (np.maximum(count * costs.job_size, costs.minimum) for count in (jobs, jobs + 1))
+            options = [np.minimum(options[0], self._valid(end)) for end in ends]
+        chosen, lowest = least, pull**2 / (self._asked + least) + self._times(least)
+        for option in options:
+            option = np.maximum(np.minimum(option, most), least)
+            cost = pull**2 / (self._asked + option) + self._times(option)
+            chosen, lowest = np.where(cost < lowest, option, chosen), np.minimum(cost, lowest)
+        return chosen
+
+    def _affordable(self, order: Floats) -> Floats:
+        """Return each site's shots, were it to get all the time that `order` leaves."""
+        costs, times = self._costs, self._times(order)
+        other_circuits = (costs.circuits - 1) * costs.calls * costs.per_job
+        allowance = times + (self._time - times.sum()) - other_circuits
+        full = allowance // (costs.per_job + costs.job_size * self._per_shot)
+        jobs = np.maximum(costs.calls, np.stack([full, full + 1]))
+        shots = (allowance - jobs * costs.per_job) / self._per_shot
+        return np.asarray(np.minimum(shots * (1 + 1e-12), jobs * costs.job_size).max(axis=0))
+
+    def _valid(self, shots: Floats) -> Floats:
+        """Round down to orders that can be placed."""
+        shots = np.floor(shots / self._costs.step) * self._costs.step
+        return np.where(self.open & (shots >= self._costs.minimum), shots, self.least)
+
+    def _jobs(self, order: Floats) -> Floats:
+        jobs = np.maximum(self._costs.calls, np.ceil(order / self._costs.job_size))
+        return np.where(order > 0, jobs, 0.0)
+
+    def _times(self, orders: Floats) -> Floats:
+        return self._costs.time(orders)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -200,87 +363,3 @@ class Allocator:
             return 0.0
         ample = (pull / (asked + least)).max() ** 2
         return float(brentq(excess, 0.0, ample, xtol=1e-3 * cost.min(), disp=False))
-
-
-@dataclass(frozen=True, kw_only=True)
-class EqualAllocator(Allocator):
-    """Brings all sites of a circuit that have shot noise to the same total.
-
-    A budget gives all circuits the same total too. A target gives each the total that it needs.
-
-    Attributes:
-        group: Each site's circuit, counted from 0 without gaps. A probe counts as a circuit.
-    """
-
-    group: Ints
-
-    def rounded(self, shots: Floats | Ints) -> Ints:
-        """Return the order that gives a circuit's sites what the neediest of them wants."""
-        return self._towards(self._totals(shots), shots)
-
-    def spend(self, importance: Floats, time: float) -> Ints:
-        """Return the largest order that costs `time` at most."""
-        return self.up_to(MAX_SHOTS - self.asked, time)
-
-    def reach(self, importance: Floats, variance: float) -> Ints:
-        """Return the cheapest order that leaves `variance`, or the largest under the cap."""
-        # The paper's optimum, with each circuit as one site.
-        of_circuit = np.sqrt(self._by_circuit(np.add, importance**2))
-        root_time = np.sqrt(self._by_circuit(np.add, self.bulk_cost))
-        level = of_circuit @ root_time / variance
-        totals = np.ceil(
-            np.minimum(level * of_circuit / np.where(root_time > 0, root_time, 1), MAX_SHOTS)
-        )
-        shots = totals[self.group] - self.asked
-        return self.up_to(np.maximum(shots, self.asked == 0), math.inf)
-
-    def in_proportion(self, shots: Floats | Ints, time: float) -> Ints:
-        """Return as much of `shots` as `time` allows."""
-        return self.up_to(shots, time)
-
-    def up_to(self, shots: Floats | Ints, time: float) -> Ints:
-        """Return `shots` made equal, with no total above the highest that the limits allow."""
-        totals = self._totals(shots)
-
-        def order(ceiling: int) -> Ints:
-            return self._towards(np.minimum(totals, ceiling), shots)
-
-        def is_too_high(ceiling: int) -> bool:
-            return not self.allows(order(ceiling), time)
-
-        highest = int(totals.max())  # often far too high, so find the power of 2 first
-        bits = bisect_left(range(highest.bit_length()), True, key=lambda n: is_too_high(2**n))
-        allowed = bisect_left(range(min(2**bits, highest) + 1), True, key=is_too_high)
-        return order(allowed - 1) if allowed else np.zeros_like(self.asked)
-
-    def _totals(self, shots: Floats | Ints) -> Ints:
-        """Return for each circuit the least total that can be ordered and holds `shots`."""
-        wanted = self._by_circuit(np.maximum, (self.asked + np.ceil(shots)) * (shots > 0))
-        totals = np.where(wanted > self._ahead, np.maximum(wanted, self._lowest), wanted)
-        return np.asarray(totals + -totals % self._step, dtype=np.int64)
-
-    def _towards(self, totals: Ints, shots: Floats | Ints) -> Ints:
-        """Return the order that reaches `totals`, and runs the exact sites among `shots`."""
-        costs, totals = self.costs, totals // self._step * self._step
-        # Short of a total that all can reach, sites may only catch up with those ahead.
-        totals = np.where(totals >= self._lowest, totals, np.minimum(totals, self._ahead))
-        order = totals[self.group] - self.asked
-        order = order // costs.step * costs.step * (order >= costs.minimum)
-        return np.where(costs.exact, costs.minimum * (self.asked == 0) * (shots > 0), order)
-
-    @cached_property
-    def _ahead(self) -> Ints:
-        return self._by_circuit(np.maximum, self.asked)
-
-    @cached_property
-    def _lowest(self) -> Ints:
-        return self._by_circuit(np.maximum, self.asked + self.costs.minimum)
-
-    @cached_property
-    def _step(self) -> Ints:
-        return self._by_circuit(np.lcm, self.costs.step, neutral=1)
-
-    def _by_circuit(self, combine: np.ufunc, values: Numbers, neutral: int = 0) -> Numbers:
-        """Combine `values` over each circuit's sites that have shot noise."""
-        starts = np.flatnonzero(np.diff(self.group, prepend=-1))
-        return cast(Numbers, combine.reduceat(np.where(self.costs.exact, neutral, values), starts))

@@ -1,13 +1,16 @@
 """A fixed model's estimates as weighted sums of the points, and the shots that serve them best.
 
 The weights of a least-squares fit depend on the very shots that are being chosen, so the two are
-improved in turn.
+improved in turn. The user may ask for equal shots instead.
 """
 
+import math
+from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
-from typing import Protocol
+from typing import Protocol, TypeVar, cast
 
 import numpy as np
 
@@ -18,6 +21,8 @@ from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._model.regression import Basis
 from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.state import ProbeState, SweepState
+
+Numbers = TypeVar("Numbers", Floats, Ints)
 
 _MAX_PASSES, _STEPS_PER_PASS = 12, 10
 """Calls of the allocator, and cheap steps between two. The tests find the optimum to 1% so."""
@@ -207,3 +212,87 @@ class LinearEstimators:
             more = np.maximum(ratio * self._importance(better, spread) - asked, least)
             better = self.weights(self.point_variances(more, spread))
         return better
+
+
+@dataclass(frozen=True, kw_only=True)
+class EqualAllocator(Allocator):
+    """Brings all sites of a circuit that have shot noise to the same total.
+
+    A budget gives all circuits the same total too. A target gives each the total that it needs.
+
+    Attributes:
+        group: Each site's circuit, counted from 0 without gaps. A probe counts as a circuit.
+    """
+
+    group: Ints
+
+    def rounded(self, shots: Floats | Ints) -> Ints:
+        """Return the order that gives a circuit's sites what the neediest of them wants."""
+        return self._towards(self._totals(shots), shots)
+
+    def spend(self, importance: Floats, time: float) -> Ints:
+        """Return the largest order that costs `time` at most."""
+        return self.up_to(MAX_SHOTS - self.asked, time)
+
+    def reach(self, importance: Floats, variance: float) -> Ints:
+        """Return the cheapest order that leaves `variance`, or the largest under the cap."""
+        # The paper's optimum, with each circuit as one site.
+        of_circuit = np.sqrt(self._by_circuit(np.add, importance**2))
+        root_time = np.sqrt(self._by_circuit(np.add, self.bulk_cost))
+        level = of_circuit @ root_time / variance
+        totals = np.ceil(
+            np.minimum(level * of_circuit / np.where(root_time > 0, root_time, 1), MAX_SHOTS)
+        )
+        shots = totals[self.group] - self.asked
+        return self.up_to(np.maximum(shots, self.asked == 0), math.inf)
+
+    def in_proportion(self, shots: Floats | Ints, time: float) -> Ints:
+        """Return as much of `shots` as `time` allows."""
+        return self.up_to(shots, time)
+
+    def up_to(self, shots: Floats | Ints, time: float) -> Ints:
+        """Return `shots` made equal, with no total above the highest that the limits allow."""
+        totals = self._totals(shots)
+
+        def order(ceiling: int) -> Ints:
+            return self._towards(np.minimum(totals, ceiling), shots)
+
+        def is_too_high(ceiling: int) -> bool:
+            return not self.allows(order(ceiling), time)
+
+        highest = int(totals.max())  # often far too high, so find the power of 2 first
+        bits = bisect_left(range(highest.bit_length()), True, key=lambda n: is_too_high(2**n))
+        allowed = bisect_left(range(min(2**bits, highest) + 1), True, key=is_too_high)
+        return order(allowed - 1) if allowed else np.zeros_like(self.asked)
+
+    def _totals(self, shots: Floats | Ints) -> Ints:
+        """Return for each circuit the least total that can be ordered and holds `shots`."""
+        wanted = self._by_circuit(np.maximum, (self.asked + np.ceil(shots)) * (shots > 0))
+        totals = np.where(wanted > self._ahead, np.maximum(wanted, self._lowest), wanted)
+        return np.asarray(totals + -totals % self._step, dtype=np.int64)
+
+    def _towards(self, totals: Ints, shots: Floats | Ints) -> Ints:
+        """Return the order that reaches `totals`, and runs the exact sites among `shots`."""
+        costs, totals = self.costs, totals // self._step * self._step
+        # Short of a total that all can reach, sites may only catch up with those ahead.
+        totals = np.where(totals >= self._lowest, totals, np.minimum(totals, self._ahead))
+        order = totals[self.group] - self.asked
+        order = order // costs.step * costs.step * (order >= costs.minimum)
+        return np.where(costs.exact, costs.minimum * (self.asked == 0) * (shots > 0), order)
+
+    @cached_property
+    def _ahead(self) -> Ints:
+        return self._by_circuit(np.maximum, self.asked)
+
+    @cached_property
+    def _lowest(self) -> Ints:
+        return self._by_circuit(np.maximum, self.asked + self.costs.minimum)
+
+    @cached_property
+    def _step(self) -> Ints:
+        return self._by_circuit(np.lcm, self.costs.step, neutral=1)
+
+    def _by_circuit(self, combine: np.ufunc, values: Numbers, neutral: int = 0) -> Numbers:
+        """Combine `values` over each circuit's sites that have shot noise."""
+        starts = np.flatnonzero(np.diff(self.group, prepend=-1))
+        return cast(Numbers, combine.reduceat(np.where(self.costs.exact, neutral, values), starts))

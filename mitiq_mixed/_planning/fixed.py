@@ -13,8 +13,8 @@ import numpy as np
 from mitiq_mixed._arrays import Bools, Floats, Ints
 from mitiq_mixed._model.exponential import typical_rate
 from mitiq_mixed._model.fit import Fit, FitError
-from mitiq_mixed._planning.allocation import Allocator, EqualAllocator
-from mitiq_mixed._planning.estimators import FixedModel, LinearEstimators
+from mitiq_mixed._planning.allocation import Allocator
+from mitiq_mixed._planning.estimators import EqualAllocator, FixedModel, LinearEstimators
 from mitiq_mixed._planning.rounds import Limits, Remainder, RoundPlanner, first_probes
 from mitiq_mixed._planning.state import CircuitState, Lesson, SweepState
 from mitiq_mixed._planning.strategy import Forecast, rehearse

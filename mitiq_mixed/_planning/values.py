@@ -40,7 +40,7 @@ _SHARED = (
 )
 
 
-class Values:
+class RunValues:
     """Each value's model, with what the other values say of it if they `share`.
 
     Attributes:
@@ -93,9 +93,9 @@ class Values:
                 chosen += self._representative((circuit, row), excess[row] ** 2)
         return chosen
 
-    def of_one(self, circuit: int, state: SweepState) -> "Values":
+    def of_one(self, circuit: int, state: SweepState) -> "RunValues":
         """Return one circuit's values, as they would be in a `state` that holds it alone."""
-        return Values([self._models[circuit]], state, [self.targets[circuit]], share=False)
+        return RunValues([self._models[circuit]], state, [self.targets[circuit]], share=False)
 
     def excess(self, circuit: int) -> float:
         """Return the largest error over the target, among a circuit's typical values."""

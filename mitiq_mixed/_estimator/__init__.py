@@ -1,1 +1,0 @@
-"""`MixedEstimator`: sweeps behind the interface of a Qiskit Estimator."""
