@@ -26,8 +26,7 @@ from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._plan import Plan
 from mitiq_mixed._planning.rounds import Limits
-from mitiq_mixed._planning.state import Lesson
-from mitiq_mixed._planning.strategy import SweepStrategy
+from mitiq_mixed._planning.state import Lesson, SweepStrategy
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult
 from mitiq_mixed._run.circuit_run import CircuitRun

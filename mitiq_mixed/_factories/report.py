@@ -14,7 +14,7 @@ from mitiq_mixed._model.constant import CONSTANT_NOTE
 from mitiq_mixed._model.fit import Curve, Fit, FitError
 from mitiq_mixed._model.quantiles import table_of
 from mitiq_mixed._plan import Plan, PlannedPoint
-from mitiq_mixed._planning.strategy import Forecast
+from mitiq_mixed._planning.state import Forecast
 from mitiq_mixed._point import Point
 from mitiq_mixed._reduce.joint_errors import with_joint_errors
 from mitiq_mixed._result import MixedResult, NoFit

@@ -15,8 +15,7 @@ from mitiq_mixed._model.points import Data
 from mitiq_mixed._planning.adaptive_planner import AdaptivePlanner
 from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.rounds import Limits
-from mitiq_mixed._planning.state import CircuitState, Lesson, SweepState
-from mitiq_mixed._planning.strategy import Forecast, rehearse
+from mitiq_mixed._planning.state import CircuitState, Forecast, Lesson, SweepState, rehearse
 from mitiq_mixed._planning.values import RunValues, ValueModel
 
 CANDIDATE_SCALES = (1, 3, 5, 7, 9, 13, 17, 23, 31, 41)

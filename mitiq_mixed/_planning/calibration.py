@@ -13,8 +13,7 @@ from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._model.quantiles import with_student_tails
 from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.rounds import Limits, Remainder, RoundPlanner
-from mitiq_mixed._planning.state import SweepState
-from mitiq_mixed._planning.strategy import Forecast
+from mitiq_mixed._planning.state import Forecast, SweepState
 
 _PILOT_SHARE = 0.06
 """The pilot's share of the budget. Three more rounds then use it up."""

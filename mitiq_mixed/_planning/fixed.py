@@ -16,8 +16,7 @@ from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.estimators import EqualAllocator, FixedModel, LinearEstimators
 from mitiq_mixed._planning.rounds import Limits, Remainder, RoundPlanner, first_probes
-from mitiq_mixed._planning.state import CircuitState, Lesson, SweepState
-from mitiq_mixed._planning.strategy import Forecast, rehearse
+from mitiq_mixed._planning.state import CircuitState, Forecast, Lesson, SweepState, rehearse
 
 _PILOT_SHARE, _MIDDLE_SHARE = 0.1, 0.4
 """The shares of the whole run that are spent after the first and after the second round."""

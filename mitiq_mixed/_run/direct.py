@@ -20,8 +20,7 @@ from mitiq_mixed._executors.encoded import BitsOfResult
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import Reader
 from mitiq_mixed._model.fit import Fit, FitError
-from mitiq_mixed._planning.state import SweepState
-from mitiq_mixed._planning.strategy import Forecast
+from mitiq_mixed._planning.state import Forecast, SweepState
 from mitiq_mixed._records import Returned
 from mitiq_mixed._run.candidates import CandidatePoints
 from mitiq_mixed._run.circuit_run import CircuitRun, Task

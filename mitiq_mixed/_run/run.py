@@ -16,8 +16,7 @@ from mitiq_mixed._executors.call import Request, new_twirl_seed
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._limits import MAX_JOBS
-from mitiq_mixed._planning.state import SweepState
-from mitiq_mixed._planning.strategy import SweepStrategy
+from mitiq_mixed._planning.state import SweepState, SweepStrategy
 from mitiq_mixed._records import Failed, Outcome, Record, Returned, Round, Sent
 from mitiq_mixed._run.candidates import UnfoldedPoint
 from mitiq_mixed._run.circuit_run import CircuitRun, Task
