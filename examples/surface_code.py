@@ -20,7 +20,13 @@ from paper_figures.ising import MAGNETIZATION, trotter_step
 from scipy.special import expit
 from tabulate import tabulate
 
-from mitiq_mixed import DecodedShots, DualExecutor, MixedFactory, simulated_surface_code
+from mitiq_mixed import (
+    DecodedShots,
+    DualExecutor,
+    MixedFactory,
+    MixedResult,
+    simulated_surface_code,
+)
 
 
 def expected_errors(model: stim.DetectorErrorModel, syndromes: np.ndarray) -> np.ndarray:
@@ -61,13 +67,13 @@ def without_confidence(executor, circuit, shots: int) -> DecodedShots:
     return DecodedShots(decoded.bits, decoded.qubits, np.ones(shots))
 
 
-def methods(options, seed: int) -> dict:
+def methods(options) -> dict:
     """Return each method's device, and the one mode that it keeps to, if any."""
     physical, logical = simulated_surface_code(
         physical_error=options.error,
         distances=[options.distance],
         sampled_windows=options.windows,
-        seed=seed,
+        seed=1,
     ).modes.values()
     blind = replace(logical, executor=partial(without_confidence, logical.executor))
     plain = DualExecutor(logical=blind, physical=physical)
@@ -79,33 +85,51 @@ def methods(options, seed: int) -> dict:
     }
 
 
+def run(circuit, device, budget: float, only: str | None) -> MixedResult:
+    """Return the magnetization from one run."""
+    factory = MixedFactory(budget=budget, only=only, progress=False)
+    with warnings.catch_warnings(action="ignore"):
+        factory.run(circuit, device, MAGNETIZATION).reduce()
+    return factory.result
+
+
+def rms(numbers: list[float]) -> float:
+    """Return the root of the mean square."""
+    return float(np.sqrt(np.mean(np.square(numbers))))
+
+
 def main(options) -> None:
-    """Run every method at every budget, print the RMS errors and draw them."""
+    """Run every method at every budget, and show its real and its stated error."""
     show_own_decoder()
     circuit = cirq.Circuit(
         [*trotter_step(np.pi / 2 / options.steps).all_operations()] * options.steps
     )
     truth = np.abs(cirq.final_state_vector(circuit)) ** 2 @ np.diag(MAGNETIZATION.matrix()).real
-    device = methods(options, 0)["mixed"][0]
-    noise = {name: mode.noise(circuit) for name, mode in device.modes.items()}
+    devices = methods(options)
+    noise = {name: mode.noise(circuit) for name, mode in devices["mixed"][0].modes.items()}
     print(f"{options.steps} Trotter steps, p = {options.error:g}, distance {options.distance}.")
     print(f"λ is {noise['logical']:.3g} encoded and {noise['physical']:.3g} bare.\n")
 
-    misses: dict[str, list[float]] = {}
-    for seed in range(options.repeats):
-        for name, (device, only) in methods(options, seed).items():
-            for budget in options.budgets:
-                factory = MixedFactory(budget=budget, only=only, progress=False)
-                with warnings.catch_warnings(action="ignore"):
-                    value = factory.run(circuit, device, MAGNETIZATION).reduce()
-                misses.setdefault(name, []).append(value - truth)
-    shape = options.repeats, len(options.budgets)
-    rmse = {name: np.sqrt(np.mean(np.reshape(m, shape) ** 2, axis=0)) for name, m in misses.items()}
-    print(tabulate({"seconds": options.budgets, **rmse}, "keys", floatfmt=".2g"))
+    real, stated = {}, {}
+    for name, (device, only) in devices.items():
+        results = [
+            [run(circuit, device, budget, only) for _ in range(options.repeats)]
+            for budget in options.budgets
+        ]
+        real[name] = [rms([each.value - truth for each in row]) for row in results]
+        stated[name] = [rms([each.error for each in row]) for row in results]
+    for title, errors in ("RMS error", real), ("Stated error", stated):
+        print(
+            title,
+            tabulate({"seconds": options.budgets, **errors}, "keys", floatfmt=".2g"),
+            sep="\n",
+        )
 
     figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
-    for (name, errors), marker in zip(rmse.items(), "osD^", strict=True):
-        ax.loglog(options.budgets, errors, marker=marker, label=name)
+    for name, marker in zip(devices, "osD^", strict=True):
+        [line] = ax.loglog(options.budgets, real[name], marker=marker, label=name)
+        ax.loglog(options.budgets, stated[name], ":", color=line.get_color())
+    ax.plot([], [], ":", color="gray", label="the error that each states")
     ax.set(xlabel="device time in seconds", ylabel="RMS error of the magnetization")
     ax.legend(frameon=False)
     figure.savefig(options.out, dpi=130)
@@ -119,7 +143,7 @@ if __name__ == "__main__":
     add("--windows", type=int, default=4_000_000, help="to sample of that code")
     add("--steps", type=int, default=20, help="of the Trotter circuit; the paper has 80")
     add("--budgets", type=float, nargs="+", default=[1, 10, 100, 1000], help="in seconds")
-    add("--repeats", type=int, default=6)
+    add("--repeats", type=int, default=20)
     add("--out", default="surface_code.png")
     add("--quick", action="store_true", help="a short circuit on a small code, once")
     if parser.parse_args().quick:
