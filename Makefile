@@ -6,15 +6,18 @@ ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
 GROUPED = $(if $(filter output-sync,$(.FEATURES)),--output-sync)
 tests_of = $(shell grep -rl --include='*.py' 'importorskip."$(1)' tests)
 
-.PHONY: demo lint test test-braket test-lowest test-pennylane
+.PHONY: demo docs lint test test-braket test-lowest test-pennylane
 
 demo: .venv/installed
 	$(BIN)/python examples/quickstart.py
 
 # The short checks take one core each, so they run side by side.
 test: .venv/installed-dev .venv/braket/installed .venv/pennylane/installed .venv/lowest/installed
-	$(MAKE) --no-print-directory --jobs $(GROUPED) test-pennylane lint test-braket test-lowest
+	$(MAKE) --no-print-directory --jobs $(GROUPED) test-pennylane lint test-braket test-lowest docs
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist=worksteal --may-lack=braket,pennylane,qibo
+
+docs: .venv/installed-dev
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -45,7 +48,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[qiskit,qec,dask,dev]'
+	$(BIN)/python -m pip install --quiet --editable '.[qiskit,qec,dask,docs,dev]'
 	@touch $@ .venv/installed
 
 # Braket needs an older cloudpickle than Dask does, and PennyLane an older Qiskit. So each gets an

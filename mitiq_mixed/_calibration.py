@@ -75,6 +75,13 @@ def calibrate(
     It runs the circuit followed by its inverse, ever deeper, and watches how fast each mode loses
     the initial state. Given `ideal`, it folds the circuit itself instead.
 
+    γ is only as precise as the number of logical errors seen, so a short circuit on a good code
+    needs a large budget. A relative uncertainty above 0.3 draws a warning, and a mode that shows
+    too few errors gets only an upper bound. The measured `noise` is a rate of fading, not n·p, so
+    never set it beside a `noise` from elsewhere. A mirror undoes some coherent errors unless the
+    mode twirls, and no uncertainty covers drift after the calibration. A mode that post-selects is
+    calibrated on the shots that it keeps.
+
     Args:
         circuit: The circuit to be mitigated. If `noise` is a function, any of the same gates. Of
             a sweep's list, the one of middling length is run.
@@ -93,13 +100,13 @@ def calibrate(
         progress: As for the factories. The estimate that it shows is the first logical mode's γ.
 
     Returns:
-        The same kind of device (a `Mode` for a plain executor), with
-        a new `noise`, `noise_offset`, `noise_uncertainty` and
-        `offset_uncertainty` in each mode. A `noise` that was a number is now that of `circuit`.
-        One that was a function is rescaled, and so serves other circuits too. A logical mode's γ
-        is its noise over the physical mode's, and the relative standard deviation of that is their
-        two `noise_uncertainty` in quadrature. It is the γ of the circuits that were run. An
-        observable may feel another, which the device's `mismatch` allows for. That is kept.
+        The same kind of device (a `Mode` for a plain executor), with a new `noise`, `noise_offset`,
+        `noise_uncertainty` and `offset_uncertainty` in each mode. A `noise` that was a number is
+        now that of `circuit`. One that was a function is rescaled, and so serves other circuits
+        too. A logical mode's γ is its noise over the physical mode's, and the relative standard
+        deviation of that is their two `noise_uncertainty` in quadrature. It is the γ of the
+        circuits that were run. An observable may feel another, which the device's `mismatch` allows
+        for. That is kept.
 
         An offset shifts the noise, which removes only a part of a readout error. So a mode whose
         mirrors show one comes back with `correct_readout=True`, and its runs measure it themselves.
