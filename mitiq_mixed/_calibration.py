@@ -21,7 +21,7 @@ from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.outcome import REFUSES_OBSERVABLE
 from mitiq_mixed._factories.base import PathOption
 from mitiq_mixed._mode import Mode
-from mitiq_mixed._model.calibration.fit import Calibration
+from mitiq_mixed._model.calibration.fit import CalibrationFit
 from mitiq_mixed._model.fit import FitError
 from mitiq_mixed._multi_executor import MultiExecutor, as_device
 from mitiq_mixed._planning.calibration import CalibrationStrategy
@@ -300,7 +300,7 @@ def _candidates(
 
 def _measure(
     run: Run, file: Checkpoint | None, pool: Executor | None, progress: ProgressOption
-) -> Calibration:
+) -> CalibrationFit:
     """Finish a run and fit it. Whatever stops either takes the measurements with it."""
     try:
         with run.saved_in(file), reporting(run, progress) as report:
@@ -308,7 +308,7 @@ def _measure(
         [[fit]] = run.findings().fits()
         if isinstance(fit, FitError):
             raise ExtrapolationError(str(fit))
-        return cast(Calibration, fit)
+        return cast(CalibrationFit, fit)
     except BaseException as error:
         if (points := run.findings().values[0][0].points) or run.spent:
             vars(error)["points"] = points

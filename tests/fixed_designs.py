@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mitiq_mixed._model.least_squares import weighting_in
 from mitiq_mixed._model.points import Data, ModeTable, Sites
-from mitiq_mixed._model.regression import weighting_in
 from mitiq_mixed._planning.fixed import FixedStrategy
 from mitiq_mixed._planning.rounds import Limits
 from mitiq_mixed._planning.state import CircuitState, CostModel, SweepState

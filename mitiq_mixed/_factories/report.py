@@ -10,8 +10,8 @@ import numpy as np
 from mitiq.zne.inference import ExtrapolationWarning
 
 from mitiq_mixed._arrays import Ints
-from mitiq_mixed._model.constant import CONSTANT_NOTE
 from mitiq_mixed._model.fit import Curve, Fit, FitError
+from mitiq_mixed._model.mean import CONSTANT_NOTE
 from mitiq_mixed._model.quantiles import table_of
 from mitiq_mixed._plan import Plan, PlannedPoint
 from mitiq_mixed._planning.state import Forecast

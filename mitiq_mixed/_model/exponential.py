@@ -13,14 +13,14 @@ from scipy.special import exprel, hyp1f1
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit
-from mitiq_mixed._model.points import Data, Sites
-from mitiq_mixed._model.regression import (
+from mitiq_mixed._model.least_squares import (
     Basis,
     LeastSquares,
     require_levels,
     sites_to_weigh,
     weighting_in,
 )
+from mitiq_mixed._model.points import Data, Sites
 
 _STEEPEST = 30.0
 """The search ends where the curve falls by this many e-folds between two points."""

@@ -1,15 +1,17 @@
-"""The model of a circuit that has no gate noise to scale, and is measured as it is."""
+"""Values that need no extrapolation: a constant, and a circuit with no gate noise to scale."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from mitiq_mixed._model.constant import Constant
+from mitiq_mixed._model.curves import Constant
 from mitiq_mixed._model.fit import UNBOUNDED, Z_SCORES, Fit, FitError
 from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._model.polynomial import PolyModel
 from mitiq_mixed._model.quantiles import with_student_tails
+
+CONSTANT_NOTE = "The observable is a constant, so no shot is needed."
 
 _UNFOLDED = (
     "The circuit has no gate noise to scale, so it is measured as it is and not extrapolated."
@@ -23,6 +25,13 @@ _OFFSET_REMAINS = (
     "The circuit has no gate noise to scale, so the {} mode's `noise_offset` is neither removed "
     "from the value nor included in its error. Give the mode `correct_readout=True`."
 )
+
+
+def constant_fit(value: float) -> Fit:
+    """Return a value that is known exactly."""
+    quantiles, parameters = np.full_like(Z_SCORES, value), np.array([value])
+    curve, covariance = Constant(value), np.zeros((1, 1))
+    return Fit(value, 0.0, 0.0, quantiles, curve, parameters, covariance, (), (CONSTANT_NOTE,))
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit, FitError
+from mitiq_mixed._model.least_squares import Basis, LeastSquares, require_levels, sites_to_weigh
 from mitiq_mixed._model.points import Data, Sites
-from mitiq_mixed._model.regression import Basis, LeastSquares, require_levels, sites_to_weigh
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
 from mitiq_mixed._model.calibration.curve import Decay, DecayFit, scatter_variance
-from mitiq_mixed._model.calibration.fit import Calibration, best_fit, calibration_of
+from mitiq_mixed._model.calibration.fit import CalibrationFit, best_fit, calibration_of
 from mitiq_mixed._model.fit import Z_SCORES, Fit, FitError
 from mitiq_mixed._model.points import Data, Sites
 from mitiq_mixed._model.quantiles import with_student_tails
@@ -72,11 +72,11 @@ class CalibrationStrategy:
         ]
 
     def conclude(self, state: SweepState) -> list[list[Fit | FitError]]:
-        """Return the `Calibration`: what the data says of the modes."""
+        """Return the `CalibrationFit`: what the data says of the modes."""
         [circuit] = state.circuits
         data = circuit.data.row(0)
         try:
-            found: Calibration = calibration_of(self.decay(circuit.sites, data), self.gates)
+            found: CalibrationFit = calibration_of(self.decay(circuit.sites, data), self.gates)
         except FitError as error:
             return [[error]]
         # Two standard deviations must hold 95% even if the variances rest on a few bare floats.

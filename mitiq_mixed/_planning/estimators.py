@@ -17,8 +17,8 @@ import numpy as np
 from mitiq_mixed._arrays import Bools, Floats, Ints
 from mitiq_mixed._limits import MAX_SHOTS
 from mitiq_mixed._model.fit import Model
+from mitiq_mixed._model.least_squares import Basis
 from mitiq_mixed._model.points import Data, Sites
-from mitiq_mixed._model.regression import Basis
 from mitiq_mixed._planning.allocation import Allocator
 from mitiq_mixed._planning.state import ProbeState, SweepState
 

@@ -10,15 +10,14 @@ from typing import cast
 import numpy as np
 
 from mitiq_mixed._arrays import Floats
+from mitiq_mixed._model.curves import TabulatedCurve
 from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.fit import Fit, FitError, Shared
 from mitiq_mixed._model.mean import Mean
 from mitiq_mixed._model.points import Data
 from mitiq_mixed._model.posterior import Posterior
-from mitiq_mixed._model.sweep.bias import common_bias, size_of
-from mitiq_mixed._model.sweep.curve import TabulatedCurve
-from mitiq_mixed._model.sweep.relation import Relation, shared_data
-from mitiq_mixed._model.sweep.sharing import Value, relations_in
+from mitiq_mixed._model.sweep.relation import Relation, common_bias, shared_data, size_of
+from mitiq_mixed._model.sweep.sharing import ValueIndex, relations_in
 from mitiq_mixed._planning.channels import Channels, with_expected_weights
 from mitiq_mixed._planning.design import Representative
 from mitiq_mixed._planning.state import CircuitState, SweepState
@@ -58,8 +57,8 @@ class RunValues:
         self._models, self._circuits, self._share = models, state.circuits, share
         self._probes, self.targets = state.probes, targets
         self.count = sum(map(len, models))
-        self._fits: dict[Value, Fit | FitError] = {}
-        self._posteriors: dict[Value, Posterior] = {}
+        self._fits: dict[ValueIndex, Fit | FitError] = {}
+        self._posteriors: dict[ValueIndex, Posterior] = {}
         self._each = max(math.ceil(_REPRESENTATIVES / len(state.circuits)), _FEWEST_EACH)
 
     def fit(self, circuit: int, row: int) -> Fit | FitError:
@@ -140,7 +139,7 @@ class RunValues:
         return indices * self._share, [self._circuits[index] for index in indices], models
 
     @cached_property
-    def _relations(self) -> dict[Value, list[Relation]]:
+    def _relations(self) -> dict[ValueIndex, list[Relation]]:
         indices, circuits, models = self._sharing
         found = relations_in(circuits, models) if indices else {}
         return {(indices[circuit], row): each for (circuit, row), each in found.items()}
@@ -159,7 +158,7 @@ class RunValues:
             return model
         return replace(model, bias=self._bias * size_of(self._data(circuit, row)))
 
-    def _representative(self, value: Value, weight: float) -> list[Representative]:
+    def _representative(self, value: ValueIndex, weight: float) -> list[Representative]:
         """Return one value for a design, or none if its model fails."""
         state, data, model = self._circuits[value[0]], self._data(*value), self._model(*value)
         data = with_expected_weights(state.sites, data)

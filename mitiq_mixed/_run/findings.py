@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mitiq_mixed._codes.gain import gain_report
-from mitiq_mixed._model.constant import constant_fit
 from mitiq_mixed._model.fit import Fit, FitError
+from mitiq_mixed._model.mean import constant_fit
 from mitiq_mixed._planning.state import SweepState, SweepStrategy
 from mitiq_mixed._point import Point
 from mitiq_mixed._run.circuit_run import CircuitRun

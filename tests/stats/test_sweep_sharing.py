@@ -1,17 +1,17 @@
 """What the values of a sweep teach each other, against exact curves and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from mitiq_mixed._model.curves import TabulatedCurve
 from mitiq_mixed._model.decay import DecayModel
-from mitiq_mixed._model.points import Data, Sites
-from mitiq_mixed._model.sweep.bias import common_bias
-from mitiq_mixed._model.sweep.curve import TabulatedCurve
-from mitiq_mixed._model.sweep.regression import regress
-from mitiq_mixed._model.sweep.relation import Relation, shared_data
-from mitiq_mixed._model.sweep.sharing import relations_in
+from mitiq_mixed._model.points import Data, Sites, WeightedPoints
+from mitiq_mixed._model.sweep.relation import Relation, common_bias, shared_data
+from mitiq_mixed._model.sweep.sharing import regress, relations_in
 from mitiq_mixed._planning.state import CircuitState
 
 NOISE = np.array([0.1, 0.3, 1.0, 3.0, 5.0])
@@ -159,3 +159,15 @@ def test_the_anchors_show_a_bias_of_the_physical_points(bias):
     data = Data(SHOTS, mean, spread / SHOTS, spread, spread > 0)
     circuit = CircuitState(SITES, None, data, np.arange(48), unit=1.0, spent=0.0)
     assert common_bias([circuit], [[DecayModel()] * 48]) == pytest.approx(bias, abs=0.06)
+
+
+def test_weighted_points_move_with_the_site_whose_shots_they_share():
+    covariance = np.array([[0.09, 0, 0.09], [0, 0.01, 0], [0.09, 0, 0.2]])
+    weighted = WeightedPoints(np.array([0]), np.array([0.05]), np.array([1.1]), covariance)
+    data = Data(SHOTS[:2], np.array([1.0, 0.4]), np.array([0.09, 0.01]), np.ones(2), np.ones(2))
+    data = replace(data, weighted=weighted, readout_covariance=np.full((2, 2), 1e-4))
+    moved, _ = shared_data(data, [Relation(0, np.array([1, -2.0]), 0, 0.05, 0)], NOISE[:2])
+    # The weighted point is the plain one plus independent noise, of variance 0.11.
+    assert moved.weighted.mean == pytest.approx([1.0])
+    assert moved.weighted.covariance[2] == pytest.approx([0.045, 0.01, 0.045 + 0.11])
+    assert np.array_equal(moved.readout_covariance, data.readout_covariance)

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._model.calibration.curve import Decay, DecayFit, scatter_variance
-from mitiq_mixed._model.constant import Constant
+from mitiq_mixed._model.curves import Constant
 from mitiq_mixed._model.fit import Z_SCORES, Fit, FitError
 
 _GAMMA_FLOOR = 0.005
@@ -31,7 +31,7 @@ _GONE = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Calibration(Fit):
+class CalibrationFit(Fit):
     """What a decay says of the modes, with an entry for each in the arrays below.
 
     As a fit, its value is the γ of the first logical mode, or 1 if there is none.
@@ -65,7 +65,7 @@ def _misfits(fit: DecayFit) -> bool:
     return bool(chdtrc(fit.dof, fit.chi_square) < _MISFIT_PROBABILITY)
 
 
-def calibration_of(decay: Decay, gates: int) -> Calibration:
+def calibration_of(decay: Decay, gates: int) -> CalibrationFit:
     """Return the modes' noise, with uncertainties that hold even where the data is poor.
 
     Args:
@@ -107,7 +107,7 @@ def calibration_of(decay: Decay, gates: int) -> Calibration:
     uncertainty = np.sqrt(np.maximum(error**2 - shared**2, 0.0))
     uncertainty[physical] = shared
     first = (logical or [physical])[0]
-    return Calibration(
+    return CalibrationFit(
         value=gamma[first],
         std_error=None,
         error=gamma[first] * error[first],

@@ -3,19 +3,43 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
 from mitiq_mixed._arrays import Bools, Floats, Ints
 from mitiq_mixed._model.decay import DecayModel
-from mitiq_mixed._planning.state import CircuitState
+from mitiq_mixed._model.points import Data, Sites
 
 _LEAST_SHRINKAGE = 0.1
 """Correlations shrink by at least this share, as they were seen at one site and serve for all."""
 
 _UNKNOWN_CORRELATION = 0.5
 """The correlation assumed between values that share shots, where no shots are there to show it."""
+
+
+class SweepCircuit(Protocol):
+    """What has been measured of one circuit of a sweep."""
+
+    @property
+    def sites(self) -> Sites:
+        """Where it may be measured."""
+
+    @property
+    def data(self) -> Data:
+        """The points, with a row for each observable."""
+
+    @property
+    def observables(self) -> Ints:
+        """For each row, a number that is the same wherever that observable is measured."""
+
+    @property
+    def unit(self) -> float:
+        """The unit of its sites' noise, in units that all circuits share."""
+
+    @property
+    def shot_sample(self) -> Floats | None:
+        """Each observable's deviations from its mean over some single shots, if bits were seen."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +79,7 @@ class Block:
     @classmethod
     def of(
         cls,
-        circuits: Sequence[CircuitState],
+        circuits: Sequence[SweepCircuit],
         models: Sequence[Sequence[DecayModel]],
         circuit: Ints,
         row: Ints,
@@ -108,15 +132,14 @@ class Block:
         return self.correlation[np.ix_(values, values)] * np.outer(spread, spread)
 
 
-def _columns_of(state: CircuitState) -> dict[tuple[int, int], int]:
+def _columns_of(state: SweepCircuit) -> dict[tuple[int, int], int]:
     """Return the sites that have had shots, by mode and nearest whole scale."""
     sites = np.flatnonzero(state.data.asked).tolist()
     return {(int(state.sites.mode[s]), round(state.sites.scale[s])): s for s in sites}
 
 
 def _asymptote(model: DecayModel) -> float:
-    stated = (model.asymptote, model.likely_asymptote, np.nan)
-    return next(value for value in stated if value is not None)
+    return np.nan if model.level is None else model.level
 
 
 def _correlation(sample: Floats | None, rows: Ints) -> Floats:

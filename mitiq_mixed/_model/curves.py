@@ -1,4 +1,4 @@
-"""A fitted curve as a short table, so that thousands of them are cheap to keep and to read."""
+"""Plain curves: a flat one, and a short table, thousands of which are cheap to keep and to read."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -18,6 +18,17 @@ _KNEE = 0.3
 
 _MARGIN = 1.1
 """The table reaches this far past the noisiest point, as plots do."""
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A flat curve."""
+
+    value: float
+
+    def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
+        """Return the value at each noise, with no uncertainty."""
+        return np.full(np.shape(noise), self.value), np.zeros(np.shape(noise))
 
 
 @dataclass(frozen=True)
