@@ -6,7 +6,7 @@ ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
 GROUPED = $(if $(filter output-sync,$(.FEATURES)),--output-sync)
 tests_of = $(shell grep -rl --include='*.py' 'importorskip."$(1)' tests)
 
-.PHONY: demo docs lint test test-braket test-lowest test-pennylane
+.PHONY: demo docs lint pictures test test-braket test-lowest test-pennylane
 
 demo: .venv/installed
 	$(BIN)/python examples/quickstart.py
@@ -17,7 +17,14 @@ test: .venv/installed-dev .venv/braket/installed .venv/pennylane/installed .venv
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist=worksteal --may-lack=braket,pennylane,qibo
 
 docs: .venv/installed-dev
-	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
+	$(ONE_THREAD) $(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
+
+# Redraw the manual's pictures, after a change to the model or the planner. It takes minutes.
+pictures: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python docs/pictures.py
+	$(ONE_THREAD) $(BIN)/python examples/sweep.py --out docs/images/sweep.png
+	$(ONE_THREAD) $(BIN)/python examples/compare_factories.py --out docs/images/comparison.png
+	$(ONE_THREAD) $(BIN)/python examples/surface_code.py --out docs/images/surface_code.png
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

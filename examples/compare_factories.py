@@ -11,6 +11,7 @@ import argparse
 import cirq
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 from mitiq import Observable, PauliString
 
 from mitiq_mixed import compare, simulated_device
@@ -33,6 +34,8 @@ def draw(comparison, budgets, path):
         print(f"{label:<28}", *(f"{error:.4f}" for error in errors))
     ax.set(xlabel="device time in seconds", ylabel="RMS error")
     ax.set_title("A simulated device, whose code is 10 times quieter and 100 times slower", size=9)
+    ax.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+    ax.yaxis.set_major_formatter("{x:g}")
     ax.spines[["top", "right"]].set_visible(False)
     ax.legend(frameon=False)
     figure.savefig(path, dpi=130)

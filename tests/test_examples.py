@@ -12,7 +12,7 @@ SCRIPTS = {
     "quickstart.py": [],
     "offline.py": [],
     "iceberg.py": ["--quick"],
-    "compare_factories.py": ["--repeats", "2"],
+    "compare_factories.py": ["--quick"],
     "paper.py": ["--quick", "--out", "figures"],
     "qiskit_backend.py": ["--quick"],
     "surface_code.py": ["--quick"],
