@@ -43,7 +43,7 @@ class LastRun:
         return vars(self) | {"stopped": None}  # which holds the executors
 
     def after(self, run: Run, is_finished: bool) -> Self:
-        """Return this with what `run` has found. A finished run's circuits are not kept alive."""
+        """Return this with what `run` has found. A finished run's folds are not kept alive."""
         stopped = None if is_finished else run
         return replace(self, findings=run.findings(), is_finished=is_finished, stopped=stopped)
 

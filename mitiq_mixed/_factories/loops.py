@@ -6,8 +6,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from mitiq_mixed._circuits.fingerprint import digest
+from mitiq_mixed._circuits.front_end import FrontEnd
 from mitiq_mixed._executors.mode import ModeSpec
-from mitiq_mixed._planning.state import Lesson
+from mitiq_mixed._planning.state import CircuitState, Lesson
 from mitiq_mixed._run.circuit_run import CircuitRun, Task
 from mitiq_mixed._run.probes import ProbeShots
 from mitiq_mixed._run.run import Run
@@ -37,13 +39,13 @@ class Experience:
 
     Attributes:
         device: Each mode's name, executor and twirling.
-        lessons: For each kind of circuit, its latest lesson. With it is the fingerprint of the only
-            circuit of that kind so far, or None once there have been others.
+        lessons: For each kind of circuit, its latest lesson. With it is the only circuit of that
+            kind so far, or None once there have been others.
         calibration: The readout probes, if there are any.
     """
 
     device: tuple[tuple[str, Any, bool], ...] = ()
-    lessons: Mapping[Hashable, tuple[Lesson, str | None]] = field(default_factory=dict)
+    lessons: Mapping[Hashable, tuple[Lesson, FrontEnd | None]] = field(default_factory=dict)
     calibration: _HeldProbes | None = None
 
     def __reduce__(self) -> tuple[type[Self], tuple[()]]:
@@ -63,7 +65,7 @@ class Experience:
         for kind, task in zip(kinds := list(map(_kind_of, tasks)), tasks, strict=True):
             if kind not in found:
                 lesson, only = self.lessons.get(kind, (None, None))
-                found[kind] = None if only and only == _fingerprint(task) else lesson
+                found[kind] = None if only and _repeats(task, only) else lesson
         return [found[kind] for kind in kinds]
 
     def without_stale_probes(self, in_loop: bool) -> Self:
@@ -80,12 +82,15 @@ class Experience:
         lessons = dict(self.lessons)
         for kind, circuits in alike.items():
             states = [circuit.view().state for circuit in circuits]
-            if not (states := [s for s in states if s.data.measured.any(axis=1).all()]):
+            if not (states := list(filter(_can_teach, states))):
                 continue
             typical = sorted(states, key=lambda state: state.spent)[len(states) // 2]
-            _, only = lessons.pop(kind, (None, _fingerprint(circuits[0].task)))
-            is_repeat = only and only == _fingerprint(circuits[0].task)
-            lessons[kind] = Lesson(typical.data, typical.spent), only if is_repeat else None
+            task = circuits[0].task
+            if kind not in lessons:
+                only: FrontEnd | None = task.candidates.circuits.front_end
+            elif (only := lessons.pop(kind)[1]) and not _repeats(task, only):
+                only = None
+            lessons[kind] = Lesson(typical.data, typical.spent), only
         kept = dict(list(lessons.items())[-_MOST_LESSONS:])
         return replace(self, lessons=kept, calibration=self._calibration_after(run))
 
@@ -97,6 +102,11 @@ class Experience:
         if held and held.shots.probed == shots.probed:
             return _HeldProbes(shots, held.since, held.runs + 1)
         return _HeldProbes(shots, time.time(), 1)
+
+
+def _can_teach(state: CircuitState) -> bool:
+    """Whether a circuit has shot noise to learn from, and a value for each observable."""
+    return bool(not state.prices.exact.any() and state.data.measured.any(axis=1).all())
 
 
 def _is_same(mode: tuple[str, Any, bool], other: tuple[str, Any, bool]) -> bool:
@@ -122,5 +132,6 @@ def _kind_of(task: Task) -> Hashable:
     )
 
 
-def _fingerprint(task: Task) -> str:
-    return task.candidates.circuits.fingerprint()
+def _repeats(task: Task, earlier: FrontEnd) -> bool:
+    """Whether a task's circuit is an earlier one, angles and all. That takes long to find out."""
+    return task.candidates.circuits.fingerprint() == digest(earlier.content())

@@ -200,8 +200,9 @@ class AdaptivePlanner(RoundPlanner):
 
         time = self.time_left / circuits
         if self.limits.target_error is not None:
-            excess = alone(lesson.data)[1].excess(0)
-            growth = min(_LESSON_MARGIN * excess**2, _LESSON_MARGIN)
+            # Grow until fewer shots would just do. A missed target is left to the later rounds.
+            now, fewer = (alone(rougher(lesson.data, k))[1].excess(0) for k in (1, _LESSON_MARGIN))
+            growth = min(fewer**2 or 1.0, _LESSON_MARGIN if now <= 1 else 1.0)
             time = min(time, growth * lesson.spent)
         as_pilot = _LESSON_SHARE * time / lesson.spent
         state, values = alone(rougher(lesson.data, 1 / min(as_pilot, 1.0)))
@@ -222,7 +223,7 @@ class AdaptivePlanner(RoundPlanner):
         ranking = np.lexsort((noise, ~taught, shots == 0, ~first))[:_LESSON_SITES]
         chosen = np.isin(np.arange(len(shots)), ranking) & (taught | (shots > 0))
         least = _LESSON_SHARE / _LESSON_SITES * time / allocator.bulk_cost
-        return np.asarray(chosen * np.maximum(shots + least, 1.0))
+        return np.asarray(chosen * np.maximum(shots + least, _FEWEST_SHOTS))
 
     def _retry(self) -> Ints:
         """Ask for more at the least folded sites of a circuit that has kept no shot at all."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._circuits.readout import Basis
+from mitiq_mixed._executors.backend import Backend
 from mitiq_mixed._executors.mode import ModeSpec
 from mitiq_mixed._executors.outcome import NEEDS_OBSERVABLE, NEEDS_SHOTS, REFUSES_OBSERVABLE
 from mitiq_mixed._executors.signature import ExecutorSignature
@@ -207,7 +208,7 @@ class ModeRules:
                 sized=self.spending.counts_shots,
                 calls=_TWIRLS if mode.twirl else 1,
                 job_size=min(mode._largest_job or math.inf, self._by_gates(site, candidates)),
-                smallest_job=mode._smallest_job,
+                smallest_job=self._smallest_job,
             )
         needs_scatter = self._declared_dependent or self._may_be_bare
         if step := mode.shots_per_call:
@@ -217,9 +218,9 @@ class ModeRules:
         calls = math.ceil(self._jobs_for_scatter(row, candidates, summary) / repeats)
         if not self.spending.counts_shots:
             return replace(rules, calls=calls if self._declared_dependent else 1)
-        smallest = max(mode._smallest_job, 2)
+        smallest = max(self._smallest_job, 2)
         largest = min(self._largest_job, self._by_gates(site, candidates))
-        if mode._smallest_job > 1 and largest < 2 * smallest:  # not every total could be cut up
+        if self._smallest_job > 1 and largest < 2 * smallest:  # not every total could be cut up
             size = int(largest)
             return replace(rules, sized=True, job_size=size, step=size, fewest=size)
         if self._may_be_bare and not self.dependent:
@@ -244,12 +245,12 @@ class ModeRules:
 
     def _by_gates(self, site: Site, candidates: CandidatePoints) -> float:
         """Return the most shots of a job, on a device that limits its gates times its shots."""
-        if not (limit := self.mode._backend and self.mode._backend.max_gate_shots):
+        if not (limit := self._backend and self._backend.max_gate_shots):
             return math.inf
         circuits = candidates.circuits
         gates = circuits.gates * site.realised * (_TWIRLED_GROWTH if self.mode.twirl else 1)
         gates += _READOUT_GATES * len(circuits.register.labels)
-        return max(int(limit / gates), self.mode._smallest_job)
+        return max(int(limit / gates), self._smallest_job)
 
     def _jobs_for_scatter(self, row: int, candidates: CandidatePoints, summary: Summary) -> float:
         """Return over how many jobs an order's shots in each basis go, to show their scatter."""
@@ -270,7 +271,7 @@ class ModeRules:
         # Two halves of a pilot show a twirl inside a user's executor, while there is time to plan.
         is_pilot = not (spending.given_shots or summary.jobs.any())
         is_cheap = affordable >= 2 and (spending.budget or not mode.job_overhead)
-        return 2 / groups if is_unknown and is_pilot and is_cheap and not mode._backend else 1
+        return 2 / groups if is_unknown and is_pilot and is_cheap and not self._backend else 1
 
     def _fewest_for_float(self, site: Site, candidates: CandidatePoints, summary: Summary) -> float:
         """Return the shots of the smallest call, so that no target takes many small rounds."""
@@ -301,6 +302,14 @@ class ModeRules:
             (self.spending.budget or spent * self.spending.circuits) / most_jobs / site.shot_time
         )
         return math.ceil(max(best, affordable, _NEGLIGIBLE_OFFSET / offset_ratio))
+
+    @cached_property
+    def _backend(self) -> Backend | None:
+        return self.mode._backend
+
+    @cached_property
+    def _smallest_job(self) -> int:
+        return self.mode._smallest_job
 
     @cached_property
     def _declared_dependent(self) -> bool:

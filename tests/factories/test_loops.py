@@ -4,6 +4,7 @@ import math
 import pickle
 import time
 from collections import Counter
+from dataclasses import replace
 
 import cirq
 import numpy as np
@@ -98,6 +99,16 @@ def test_a_target_is_still_met_and_mostly_in_one_round(factory):
     assert np.median([max(calls.values()) for _, calls in steps[1:]]) == 1
     afresh = sum(device.step(factory.reset(), angle)[0].runtime for angle in ANGLES)
     assert sum(result.runtime for result, _ in steps) < 2 * afresh
+
+
+@pytest.mark.parametrize("target", [0.03, 0.045])
+def test_a_target_at_what_the_calibration_allows_does_not_make_a_loop_ever_dearer(target):
+    device, factory = Device(), MixedFactory(target_error=target)
+    unsure = {"noise_offset": 0.2, "offset_uncertainty": 0.14, "max_scale": 3}
+    modes = {name: replace(mode, **unsure) for name, mode in device.executor.modes.items()}
+    device.executor = DualExecutor(**modes, mismatch=0)
+    times = [device.step(factory, angle)[0].runtime for angle in np.linspace(0.5, 0.51, 9)]
+    assert times[-1] < 4 * max(times[:4])
 
 
 def test_only_other_angles_on_the_same_device_make_a_loop():
