@@ -10,7 +10,7 @@ from braket.circuits import Circuit, Gate, Instruction
 from mitiq_mixed._circuits import gates
 from mitiq_mixed._circuits.front_end import unfoldable
 from mitiq_mixed._circuits.sdk import GateUse, HasRate
-from mitiq_mixed._circuits.twirl import surrounding, undoing
+from mitiq_mixed._circuits.twirl import undoing
 from mitiq_mixed._cirq import gates as cirq_gates
 from mitiq_mixed._converted.front_end import to_cirq
 
@@ -68,14 +68,11 @@ def inverse_of(step: Any, gate_set: gates.GateSet) -> list[Any]:
     if step.control or step.power != 1 or (paulis := undoing(step.operator.to_matrix())) is None:
         controls = {"control": step.control, "control_state": step.control_state}
         return [Instruction(step.operator, step.target, **controls, power=-step.power)]
-    before, after = (
-        surrounding(side, gate_set, lambda gate, k: placed(gate, int(step.target[k])))
-        for side in (paulis.before, paulis.after)
-    )
+    before, _, after = paulis.around(step, gate_set, lambda g, k: placed(g, int(step.target[k])))
     return [*before, step, *after]
 
 
-def gate_uses(circuit: Any, has_rate: HasRate) -> Iterator[GateUse]:
+def gate_uses(circuit: Any, has_rate: HasRate, by_value: bool) -> Iterator[GateUse]:
     """Yield a circuit's gates, by Braket's names and by what Mitiq makes of them in Cirq."""
     steps = {id(step): step for step in circuit.instructions}
     for identity, count in Counter(map(id, circuit.instructions)).items():

@@ -1,7 +1,7 @@
 """Checking, folding and measuring Braket circuits, in their own gates and verbatim boxes."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from dataclasses import replace
 from random import Random
 from typing import Any
@@ -10,9 +10,10 @@ import cirq
 from braket.circuits import Circuit
 from braket.circuits.serialization import IRType
 
-from mitiq_mixed._braket import gates
+from mitiq_mixed._braket.backends import BraketBackend
 from mitiq_mixed._braket.gates import (
     gate_set_for,
+    gate_uses,
     inverse_of,
     is_gate,
     matrix_of,
@@ -23,7 +24,7 @@ from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.observables import PauliSum, Terms
-from mitiq_mixed._circuits.sdk import GateUse, HasRate, Sdk
+from mitiq_mixed._circuits.sdk import ByIdentity, Sdk
 from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, twirled, untwirlable
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
 from mitiq_mixed._converted.front_end import ConvertedFrontEnd, check_braket
@@ -127,9 +128,7 @@ class BraketFrontEnd(front_end.FrontEnd):
         return circuit
 
     def twirler(self, draft: list[Step]) -> Callable[[Random], Any]:
-        distinct = {id(step): step for step in draft}
-        known = {identity: self._with_twirls(step) for identity, step in distinct.items()}
-        steps = [known[id(step)] for step in draft]
+        steps = list(map(ByIdentity(self._with_twirls), draft))
         return lambda random: list(twirled(steps, random))
 
     def measure(self, draft: list[Step], basis: Mapping[int, str], flipped: Set[int]) -> Any:
@@ -144,9 +143,6 @@ class BraketFrontEnd(front_end.FrontEnd):
         for qubit in basis if self._ending else ():
             measured.measure(qubit)
         return measured
-
-    def duplicate(self, circuit: Any) -> Any:
-        return circuit.copy() if isinstance(circuit, Circuit) else super().duplicate(circuit)
 
     def scale_with(self, scale_noise: Callable[[Any, float], Any], scale: float) -> Any:
         """Call the function, unless Mitiq's conversion, which it may use, would spoil a gate."""
@@ -197,15 +193,7 @@ def _labels_of(steps: Iterable[Step]) -> list[int]:
 class BraketSdk(Sdk):
     """Amazon Braket."""
 
+    circuit_type = Circuit
+    backend = staticmethod(BraketBackend)
     front_end = staticmethod(BraketFrontEnd)
-
-    def backend(self, device: object) -> Any:
-        from mitiq_mixed._braket.backends import BraketBackend
-
-        return BraketBackend(device)
-
-    def is_circuit(self, value: object) -> bool:
-        return isinstance(value, Circuit)
-
-    def gate_uses(self, circuit: Any, has_rate: HasRate, by_value: bool) -> Iterator[GateUse]:
-        return gates.gate_uses(circuit, has_rate)
+    gate_uses = staticmethod(gate_uses)

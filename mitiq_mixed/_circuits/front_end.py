@@ -1,6 +1,5 @@
 """What a run needs to know about a circuit, whichever SDK it was written in."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Set
 from functools import cached_property
@@ -27,7 +26,7 @@ class FrontEnd(ABC):
     """A private copy of the user's circuit, with the operations that depend on its SDK.
 
     Qubits are named by their labels, the numbers that `Counts` uses. A *draft* is a scaled circuit
-    in whatever form the front end can best twirl and measure. Drafts are shared.
+    in whatever form the front end can best twirl and measure. It is shared, and has a `copy`.
 
     Attributes:
         gates: The number of gates, without measurements, barriers and delays.
@@ -89,22 +88,14 @@ class FrontEnd(ABC):
 
     @abstractmethod
     def measure(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
-        """Return a new circuit with each qubit of `basis` measured in X, Y or Z, in order.
+        """Return a circuit with each qubit of `basis` measured in X, Y or Z, in order.
 
-        The `flipped` qubits get an X just before their measurement.
+        The `flipped` qubits get an X just before their measurement. The draft may be changed.
         """
-
-    def measure_in_place(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
-        """Do the same to a draft that nothing else holds, which can save a copy."""
-        return self.measure(draft, basis, flipped)
 
     def fold_mark(self) -> str:
         """Return what sets the names of its folds apart from wrong ones in older checkpoints."""
         return ""
-
-    def duplicate(self, circuit: Any) -> Any:
-        """Return a copy of a circuit that an executor may edit."""
-        return copy.deepcopy(circuit)
 
     def scale_with(self, scale_noise: Callable[[Any, float], Any], scale: float) -> Any:
         """Return what a scaling function of the user's makes of the circuit."""
@@ -123,6 +114,11 @@ def front_end_of(circuit: Any) -> FrontEnd:
     """Wrap a circuit of any type that Mitiq knows."""
     front_end: FrontEnd = sdk_of_circuit(circuit).front_end(circuit)
     return front_end
+
+
+def duplicate(circuit: Any) -> Any:
+    """Return a copy of a circuit, or of whatever a user's function made, that may be edited."""
+    return sdk_of_circuit(circuit).duplicate(circuit)
 
 
 def unbound(names: Iterable[str], fix: str) -> ValueError:
@@ -183,15 +179,15 @@ class Variants:
         front_end = self._front_end
         if seed is None:
             if basis is None:
-                return front_end.duplicate(self.circuit), frozenset()
-            return front_end.measure(self._draft, dict(basis), frozenset()), frozenset()
+                return duplicate(self.circuit), frozenset()
+            return front_end.measure(self._draft.copy(), dict(basis), frozenset()), frozenset()
         random = Random(int(seed))
         if basis is None:
-            return front_end.duplicate(front_end.export(self.twirl(random))), frozenset()
+            return duplicate(front_end.export(self.twirl(random))), frozenset()
         # These come first, and from the one method whose stream Python promises to keep, so that
         # a job that is fetched by a later process is read rightly whatever its gates were.
         flipped = frozenset(qubit for qubit, _ in basis if random.random() < 0.5)
-        return front_end.measure_in_place(self.twirl(random), dict(basis), flipped), flipped
+        return front_end.measure(self.twirl(random), dict(basis), flipped), flipped
 
     @cached_property
     def _draft(self) -> Any:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mitiq_mixed._circuits.folding import Fold, Folding
-from mitiq_mixed._circuits.front_end import FrontEnd
+from mitiq_mixed._circuits.front_end import FrontEnd, duplicate
 
 Method = TypeVar("Method", bound=Callable[..., float])
 
@@ -149,4 +149,4 @@ class FoldPrices:
             if fold not in (self._plain, self._folded):
                 return circuit
             self._circuits[fold] = circuit
-        return self._front_end.duplicate(circuit)
+        return duplicate(circuit)

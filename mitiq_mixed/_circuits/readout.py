@@ -195,8 +195,8 @@ class Register:
 
 def is_bits(result: object) -> bool:
     """Whether a result holds bitstrings whose qubit order is known. A plain dict does not."""
-    is_plain = isinstance(result, Bitstrings | Counts | DecodedShots | MeasurementResult)
-    return is_plain or sdk_of(result).holds_bits(result)
+    kinds = Bitstrings, Counts, DecodedShots, MeasurementResult, *sdk_of(result).bit_types
+    return isinstance(result, kinds)
 
 
 def is_density_matrix(result: object) -> bool:

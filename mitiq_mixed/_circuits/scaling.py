@@ -11,7 +11,7 @@ from mitiq.zne.scaling import fold_global
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.folding import Fold, Folding, is_native
-from mitiq_mixed._circuits.front_end import FrontEnd, Variants, front_end_of
+from mitiq_mixed._circuits.front_end import FrontEnd, Variants, duplicate, front_end_of
 from mitiq_mixed._circuits.pricing import (
     FoldPrices,
     FunctionOfSum,
@@ -118,7 +118,7 @@ class ScaledCircuits:
         fold = self._fold(scale, repeat)
         if fold is None:
             translate = translate if _suits(function, translate, self.front_end) else None
-            circuit = self.front_end.duplicate(self._user_fold(scale, repeat))
+            circuit = duplicate(self._user_fold(scale, repeat))
             price = function(translate(circuit) if translate else circuit)
         else:
             prices = self._prices_on(translate)

@@ -5,14 +5,17 @@ knowing which SDK that is. What concerns one circuit is asked of its `FrontEnd`.
 """
 
 import functools
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set, Sized
-from typing import Any, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mitiq_mixed._circuits.gates import Gate
+
+Value = TypeVar("Value")
 
 Bits = tuple[NDArray[Any], NDArray[np.int64]]
 """A table of 0 and 1, and the number of shots that each of its outcomes stands for."""
@@ -49,21 +52,26 @@ class Sdk(ABC):
 
     A method that reads returns None for an object of another kind. An SDK overrides those for
     which it has types of its own.
+
+    Attributes:
+        circuit_type: The class of its circuits.
+        bit_types: The classes of its results that hold bitstrings.
+        list_types: Those of its lists of observables, as opposed to their sums.
     """
 
-    # Circuits
+    circuit_type: type
+    bit_types: tuple[type, ...] = ()
+    list_types: tuple[type, ...] = ()
 
-    @abstractmethod
-    def is_circuit(self, value: object) -> bool:
-        """Whether one of the SDK's objects is a circuit."""
+    # Circuits
 
     @abstractmethod
     def front_end(self, circuit: Any) -> Any:
         """Return a circuit's `FrontEnd`, or raise an error that says why it cannot be run."""
 
-    def package(self, circuit: Any) -> str:
-        """Name the package whose devices can run a circuit."""
-        return type(circuit).__module__.partition(".")[0]
+    def duplicate(self, circuit: Any) -> Any:
+        """Return a copy of a circuit that an executor may edit."""
+        return circuit.copy()
 
     def with_qubits_of(self, circuit: Any, others: Sequence[Any]) -> Any:
         """Give a circuit that is too empty to have qubits those of some others."""
@@ -87,17 +95,9 @@ class Sdk(ABC):
         """Return an observable's terms, and the number of qubits that it states, if any."""
         return None
 
-    def is_list(self, value: object) -> bool:
-        """Whether an object is a list of observables, as opposed to their sum."""
-        return False
-
     def place_of(self, qubit: Any) -> Any:
         """Return a qubit's number if it has one, and else the qubit."""
         return qubit
-
-    def holds_bits(self, result: object) -> bool:
-        """Whether a result holds bitstrings."""
-        return False
 
     def bits(self, result: Any, skipped: Set[str]) -> Bits:
         """Return a result's bits in the order of measurement, without the `skipped` keys."""
@@ -157,10 +157,6 @@ class Sdk(ABC):
         """Return a circuit of these gates that ends by measuring every qubit, in order."""
         raise NotImplementedError
 
-    def encoded_bits(self, result: Any, rounds: int) -> Bits | None:
-        """Return all bits of a circuit that was `written`, if `bits` cannot put them in order."""
-        return None
-
     def pulses(self, circuit: Any) -> Iterator[Sequence[Any]]:
         """Yield the qubits of each gate that takes time, in order."""
         raise _needs_encoding(circuit)
@@ -170,29 +166,52 @@ class Sdk(ABC):
         raise _needs_encoding(circuit)
 
 
-_LOADERS: dict[str | None, Callable[[], Sdk]] = {}
+class ByIdentity(Generic[Value]):
+    """A function that is worked out once for each object that it is given first.
+
+    Folds repeat the same few objects. To hash those is slow, and not safe: `cirq_ionq.MSGate`
+    equals itself at any other angle.
+    """
+
+    def __init__(self, function: Callable[..., Value]) -> None:
+        self._function = function
+        self._known: dict[int, tuple[object, Value]] = {}  # an object that is held keeps its id
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_known": {}}
+
+    def __call__(self, given: object, *others: Any) -> Value:
+        if id(given) not in self._known:
+            self._known[id(given)] = given, self._function(given, *others)
+        return self._known[id(given)][1]
 
 
-def register(package: str | None, load: Callable[[], Sdk]) -> None:
-    """Say how to load the SDK of a package's objects, or with None that of all other objects."""
-    _LOADERS[package] = functools.cache(load)
+CLASS_PATHS: dict[str | None, str] = {}
+"""Where the `Sdk` of each package's objects is, and under None that of all other objects."""
 
 
 def sdk_of(value: object) -> Sdk:
     """Return the SDK that an object or a class comes from, which is imported if it is new."""
-    return _sdk_of_class(value if isinstance(value, type) else type(value))
+    return _sdk_for(package_of_class(value if isinstance(value, type) else type(value)))
 
 
 def sdk_of_circuit(circuit: object) -> Sdk:
     """Return the SDK that reads a circuit. For anything else it is one that says what is wrong."""
     sdk = sdk_of(circuit)
-    return sdk if sdk.is_circuit(circuit) else _LOADERS[None]()
+    return sdk if isinstance(circuit, sdk.circuit_type) else _sdk_for(None)
 
 
 @functools.lru_cache(maxsize=256)
-def _sdk_of_class(kind: type) -> Sdk:
-    packages = (base.__module__.partition(".")[0] for base in kind.__mro__)
-    return _LOADERS[next((package for package in packages if package in _LOADERS), None)]()
+def package_of_class(kind: type) -> str:
+    """Name the SDK's package that a class or one of its bases is from, or else its own."""
+    packages = [base.__module__.partition(".")[0] for base in kind.__mro__]
+    return next((package for package in packages if package in CLASS_PATHS), packages[0])
+
+
+@functools.cache
+def _sdk_for(package: str | None) -> Sdk:
+    sdk: Sdk = pkgutil.resolve_name(CLASS_PATHS.get(package, CLASS_PATHS[None]))()
+    return sdk
 
 
 def comes_from(value: object, package: str, *class_names: str) -> bool:

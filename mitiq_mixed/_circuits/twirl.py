@@ -6,7 +6,7 @@ on each qubit, up to a rotation about Z. Matrices have their first qubit as the 
 
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import pi
 from random import Random
 from typing import Any, NamedTuple
@@ -19,12 +19,27 @@ MAX_QUBITS = 4
 """A wider gate is twirled part by part. One byte can choose among the 4⁴ Paulis."""
 
 
+Place = Callable[[Gate, int], Any]
+"""Returns a gate on the k-th of some qubits, in the SDK's form."""
+
+Surrounded = tuple[Sequence[Any], Any, Sequence[Any]]
+"""One-qubit steps, a step, and more one-qubit steps, in the SDK's form."""
+
+
 class Surround(NamedTuple):
     """A Pauli for each qubit before and after a gate, or around its inverse if `inverted`."""
 
     before: tuple[Pauli, ...]
     after: tuple[Pauli, ...]
     inverted: bool = False
+
+    def around(self, step: Any, gate_set: GateSet, place: Place) -> Surrounded:
+        """Return a step between the gates that apply these Paulis."""
+        before, after = (
+            [place(gate, k) for k, pauli in enumerate(side) for gate in gate_set.gates(pauli)]
+            for side in (self.before, self.after)
+        )
+        return before, step, after
 
 
 def undoing(matrix: Matrix) -> Surround | None:
@@ -47,45 +62,30 @@ class TwirledGate:
         inverse: Its inverse, if that is a single native gate. It serves the Paulis that reverse
             the gate's angle.
         gate_set: The gates that apply Paulis.
-        place: Returns a gate on the k-th of the qubits, in the SDK's form.
+        place: Puts those on its qubits.
     """
 
     def __init__(
-        self,
-        matrix: Matrix,
-        step: Any,
-        inverse: Any | None,
-        gate_set: GateSet,
-        place: Callable[[Gate, int], Any],
+        self, matrix: Matrix, step: Any, inverse: Any | None, gate_set: GateSet, place: Place
     ) -> None:
         self._twirls = _twirls(np.ascontiguousarray(matrix, complex).tobytes(), inverse is not None)
         self._step, self._inverse = step, inverse
         self._gate_set, self._place = gate_set, place
-        self._drawn: dict[int, tuple[list[Any], Any, list[Any]]] = {}
+        self._drawn: dict[int, Surrounded] = {}
 
     @property
     def is_twirled(self) -> bool:
         """Whether any Pauli but the identity passes through the gate."""
         return len(self._twirls) > 1
 
-    def draw(self, byte: int) -> tuple[list[Any], Any, list[Any]]:
+    def draw(self, byte: int) -> Surrounded:
         """Return the steps before, the gate, and the steps after, as a random byte chooses."""
         choice = byte % len(self._twirls)  # they form a group, whose size is a power of two
         if choice not in self._drawn:
-            before, after, inverted = self._twirls[choice]
-            self._drawn[choice] = (
-                surrounding(before, self._gate_set, self._place),
-                self._inverse if inverted else self._step,
-                surrounding(after, self._gate_set, self._place),
-            )
+            paulis = self._twirls[choice]
+            step = self._inverse if paulis.inverted else self._step
+            self._drawn[choice] = paulis.around(step, self._gate_set, self._place)
         return self._drawn[choice]
-
-
-def surrounding(
-    paulis: Iterable[Pauli], gate_set: GateSet, place: Callable[[Gate, int], Any]
-) -> list[Any]:
-    """Return the steps that apply a Pauli to each of a gate's qubits."""
-    return [place(gate, k) for k, pauli in enumerate(paulis) for gate in gate_set.gates(pauli)]
 
 
 def twirled(steps: Sequence[Any], random: Random) -> Iterator[Any]:

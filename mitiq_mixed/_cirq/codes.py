@@ -1,18 +1,21 @@
 """Reading Cirq circuits for the built-in code, and writing the encoded ones."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from math import pi
 from typing import Any
 
 import cirq
-import numpy as np
 
 from mitiq_mixed._circuits.gates import Gate
+from mitiq_mixed._circuits.sdk import ByIdentity
 from mitiq_mixed._cirq.front_end import check_bound, qubit_labels
-from mitiq_mixed._cirq.gates import ROTATIONS, is_measurement, made
+from mitiq_mixed._cirq.gates import ROTATIONS, is_measurement, made, unrolled
 from mitiq_mixed._codes import synthesis
 from mitiq_mixed._codes.encoder import not_encodable
+
+CHECK_KEY = "syndrome_"
+"""Begins the key of each syndrome round, which ends in its number."""
 
 _IN_RADIANS: dict[str, Callable[[float], Any]] = {"rx": cirq.rx, "ry": cirq.ry, "rz": cirq.rz}
 
@@ -35,7 +38,8 @@ def logical_gates(circuit: Any) -> list[Gate]:
     labels = qubit_labels(circuit)
     if any(qubit.dimension != 2 for qubit in labels):
         raise not_encodable("qudits")
-    return _read(circuit.all_operations(), labels, {})
+    read = ByIdentity(_read)
+    return [gate for op in unrolled(circuit.all_operations()) for gate in read(op, labels)]
 
 
 def written(gates: Sequence[Gate], width: int, names: Mapping[str, str]) -> Any:
@@ -48,7 +52,7 @@ def written(gates: Sequence[Gate], width: int, names: Mapping[str, str]) -> Any:
         name, places, _ = gate
         if name == "measure":
             checks += 1
-            operation = cirq.measure(*(qubits[p] for p in places), key=_check_key(checks))
+            operation = cirq.measure(*(qubits[p] for p in places), key=f"{CHECK_KEY}{checks}")
         elif (operation := known.get(gate)) is None:
             operation = known[gate] = _gate(gate).on(*[qubits[p] for p in places])
         first, last = places[0], places[-1]
@@ -60,18 +64,6 @@ def written(gates: Sequence[Gate], width: int, names: Mapping[str, str]) -> Any:
     # The default key lists the qubits, and Mitiq's own executors parse it.
     moments.append([cirq.measure(*qubits)])
     return cirq.Circuit.from_moments(*(cirq.Moment.from_ops(*ops) for ops in moments))
-
-
-def result_table(result: Any, rounds: int) -> Any:
-    """Return a row for each shot of an encoded circuit, with its results in time order."""
-    results = dict(result.measurements)
-    keys = [_check_key(number + 1) for number in range(rounds)]
-    checks = [results.pop(key) for key in keys if key in results]
-    return np.hstack([*checks, *results.values()])
-
-
-def _check_key(number: int) -> str:
-    return f"syndrome_{number}"
 
 
 def _in_ionqs_gates(gate: Gate) -> list[Gate]:
@@ -97,30 +89,7 @@ def _gate(gate: Gate) -> Any:
     return _IN_RADIANS[gate.name](gate.parameter) if gate.name in _IN_RADIANS else made(gate)
 
 
-def unrolled(operations: Iterable[Any]) -> Iterator[Any]:
-    """Yield the operations that act on qubits, with subcircuits opened."""
-    for op in operations:
-        if op.gate is None and isinstance(op.untagged, cirq.CircuitOperation):
-            yield from op.untagged.mapped_circuit(deep=True).all_operations()
-        elif op.qubits:
-            yield op
-
-
-def _read(
-    operations: Iterable[Any], labels: Mapping[Any, int], known: dict[int, tuple[Any, list[Gate]]]
-) -> list[Gate]:
-    """Return the logical gates. Folds share operations, which are `known` by their identity."""
-    found = []
-    for op in unrolled(operations):
-        if id(op) not in known:
-            known[id(op)] = op, _read_one(op, labels, known)
-        found += known[id(op)][1]
-    return found
-
-
-def _read_one(
-    op: Any, labels: Mapping[Any, int], known: dict[int, tuple[Any, list[Gate]]]
-) -> list[Gate]:
+def _read(op: Any, labels: Mapping[Any, int]) -> list[Gate]:
     gate, qubits = op.gate, tuple([labels[qubit] for qubit in op.qubits])
     for name, kind in ROTATIONS.items():
         if kind in type(gate).__mro__:
@@ -147,4 +116,4 @@ def _read_one(
     parts = cirq.decompose_once(op, None)
     if parts is None or not {q for part in parts for q in part.qubits} <= labels.keys():
         parts = cirq.flatten_to_ops(cirq.quantum_shannon_decomposition(op.qubits, cirq.unitary(op)))
-    return _read(parts, labels, known)
+    return [gate for part in unrolled(parts) for gate in _read(part, labels)]

@@ -1,6 +1,5 @@
 """Checking, folding, twirling and measuring one Cirq circuit."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from functools import cached_property
 from itertools import chain
@@ -15,11 +14,11 @@ from mitiq_mixed._circuits.folding import Fold
 from mitiq_mixed._circuits.gates import IONQ, GateSet
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
-from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, untwirlable
+from mitiq_mixed._circuits.sdk import ByIdentity
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, Surrounded, TwirledGate, untwirlable
 from mitiq_mixed._cirq.gates import (
     READOUT_TAG,
     TWIRL_TAG,
-    Surrounded,
     gate_set_for,
     is_a,
     is_measurement,
@@ -141,6 +140,9 @@ class CirqFrontEnd(front_end.FrontEnd):
         return lambda random: self._with_moments(draw(random))
 
     def measure(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
+        return self.export(self._measured(draft, basis, flipped))
+
+    def _measured(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
         qubits = dict(zip(self._labels.values(), self._labels, strict=True))
         readout = packed(
             [placed(gate, qubits[label], READOUT_TAG)]
@@ -153,18 +155,7 @@ class CirqFrontEnd(front_end.FrontEnd):
             # A noise model would charge a moment of identities to the readout. IonQ has none.
             idle = () if self._gate_set is IONQ else qubits.keys() - basis.keys()
             moments, last = [], last + [_held(qubits[label]) for label in sorted(idle)]
-        return self.export(self._with_moments([*moments, *readout, cirq.Moment(last)]))
-
-    def duplicate(self, circuit: Any) -> Any:
-        if isinstance(circuit, cirq.AbstractCircuit):  # moments cannot be changed
-            return circuit.copy() if isinstance(circuit, cirq.Circuit) else circuit
-        return super().duplicate(circuit)
-
-    def size(self, circuit: Any) -> front_end.Size:
-        free = cirq.MeasurementGate | cirq.ZPowGate | cirq.WaitGate | cirq.ResetChannel
-        physical = (op for op in circuit.all_operations() if not isinstance(op.gate, free))
-        entangles = Counter(len(op.qubits) > 1 for op in physical)
-        return front_end.Size(entangles[True], entangles.total())
+        return self._with_moments([*moments, *readout, cirq.Moment(last)])
 
     def _labels_of_indices(self, indices: Sequence[int], width: int | None) -> dict[int, int]:
         """Decide whether an index i means `LineQubit(i)` or the i-th of the sorted qubits.
@@ -310,12 +301,7 @@ def _twirler(
 
     Cirq's gauge transformers know a few gates only, and write PhasedXZ gates, which IonQ lacks.
     """
-    known: dict[int, tuple[Any, TwirledGate | None]] = {}  # folds repeat the same objects
-
-    def site_of(op: Any) -> TwirledGate | None:
-        if id(op) not in known:
-            known[id(op)] = op, _site(op, gate_set, inverter)
-        return known[id(op)][1]
+    site_of = ByIdentity(lambda op: _site(op, gate_set, inverter))
 
     def opened(moments: Iterable[Any]) -> Iterator[Any]:
         """Yield the moments, with the gates that cannot be twirled whole split into their parts."""
@@ -381,23 +367,18 @@ def _parts(op: Any) -> list[Any]:
 
 def _content_of(circuit: Any) -> object:
     """Describe a circuit moment by moment. Checkpoints are keyed by it: never change it."""
-    described: dict[int, tuple[Any, object]] = {}
+    of_gate = ByIdentity(_describe_gate)
     moments = [
-        [_describe(op, described) for op in sorted(moment, key=lambda op: op.qubits)]
+        [_describe(op, of_gate) for op in sorted(moment, key=lambda op: op.qubits)]
         for moment in circuit
     ]
     return "cirq", moments, circuit.tags
 
 
-def _describe(operation: Any, described: dict[int, tuple[Any, object]]) -> object:
-    """Describe an operation. `described` remembers the gates met so far, by identity."""
+def _describe(operation: Any, of_gate: Callable[[Any, Any], object]) -> object:
     qubits = [(type(qubit).__name__, str(qubit)) for qubit in operation.qubits]
-    gate = operation.gate
-    if gate is None:
-        return qubits, operation.tags, _describe_parts(operation.untagged)
-    if id(gate) not in described:
-        described[id(gate)] = gate, _describe_gate(gate, operation.untagged)
-    return qubits, operation.tags, described[id(gate)][1]
+    gate, plain = operation.gate, operation.untagged
+    return qubits, operation.tags, _describe_parts(plain) if gate is None else of_gate(gate, plain)
 
 
 def _describe_gate(gate: Any, operation: Any) -> object:
@@ -419,9 +400,9 @@ def _describe_gate(gate: Any, operation: Any) -> object:
 def _describe_parts(operation: Any) -> object:
     if isinstance(operation, cirq.ClassicallyControlledOperation):
         conditions = sorted(map(str, operation.classical_controls))
-        return conditions, _describe(operation.without_classical_controls(), {})
+        return conditions, _describe(operation.without_classical_controls(), _describe_gate)
     parts = cirq.decompose_once(operation, None)
     if parts is not None:
-        return [_describe(part, {}) for part in parts]
+        return [_describe(part, _describe_gate) for part in parts]
     matrices = cirq.kraus(operation, None)
     return operation if matrices is None else [matrix.round(10) for matrix in matrices]

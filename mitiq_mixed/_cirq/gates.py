@@ -9,7 +9,8 @@ from typing import Any
 import cirq
 
 from mitiq_mixed._circuits import gates
-from mitiq_mixed._circuits.sdk import GateUse, HasRate
+from mitiq_mixed._circuits.sdk import ByIdentity, GateUse, HasRate
+from mitiq_mixed._circuits.twirl import Surrounded
 
 READOUT_TAG = "mitiq_mixed.readout"
 """Marks the gates that turn a qubit into the basis it is measured in."""
@@ -118,33 +119,30 @@ def _stem(gate: Any) -> str:
     return str(gate).partition("(")[0].partition("*")[0]
 
 
+def unrolled(operations: Iterable[Any]) -> Iterator[Any]:
+    """Yield the operations that act on qubits, with subcircuits opened."""
+    for op in operations:
+        if op.gate is None and isinstance(op.untagged, cirq.CircuitOperation):
+            yield from unrolled(op.untagged.mapped_circuit().all_operations())
+        elif op.qubits:
+            yield op
+
+
 def gate_uses(circuit: Any, has_rate: HasRate, by_value: bool = True) -> Iterator[GateUse]:
     """Yield a circuit's gates, with subcircuits unrolled. A reset with no rate counts nothing."""
-    # Folds share their operations and gates, and identity is much quicker to hash than a gate.
-    operations = list(circuit.all_operations())
-    distinct = dict(zip(map(id, operations), operations, strict=True))
-    seen: dict[int, tuple[Any, object]] = {}
+    operations = list(unrolled(circuit.all_operations()))
+    distinct = dict(zip(map(id, operations), operations, strict=True))  # folds repeat a few
+    kind_of = ByIdentity(id if by_value else lambda gate: (type(gate), _stem(gate)))
     uses: dict[object, list[Any]] = {}
     for identity, count in Counter(map(id, operations)).items():
         op = distinct[identity]
-        if (gate := op.gate) is None:
-            if isinstance(op.untagged, cirq.CircuitOperation):
-                inner = gate_uses(op.untagged.mapped_circuit(), has_rate, by_value)
-                yield from ((keys, qubits, count * times) for keys, qubits, times in inner)
-                continue
-            gate = op.without_classical_controls().gate or op
-        if id(gate) not in seen:
-            seen[id(gate)] = gate, id(gate) if by_value else (type(gate), _stem(gate))
-        uses.setdefault((seen[id(gate)][1], op.qubits), [gate, op.qubits, 0])[2] += count
+        gate = op.gate or op.without_classical_controls().gate or op
+        uses.setdefault((kind_of(gate), op.qubits), [gate, op.qubits, 0])[2] += count
     for gate, qubits, count in uses.values():
         keys, places = rate_keys(gate, by_value), tuple(map(place_of, qubits))
         is_free = is_a(gate, cirq.ResetChannel) and not has_rate(keys, places)
-        if qubits and not is_a(gate, cirq.MeasurementGate) and not is_free:
+        if not (is_free or is_a(gate, cirq.MeasurementGate)):
             yield keys, places, count
-
-
-Surrounded = tuple[Sequence[Any], Any, Sequence[Any]]
-"""One-qubit operations, an operation, and more one-qubit operations."""
 
 
 def packed(runs: Iterable[Sequence[Any]]) -> list[Any]:

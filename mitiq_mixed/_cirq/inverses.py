@@ -8,8 +8,9 @@ from cirq.circuits.qasm_output import QasmUGate
 
 from mitiq_mixed._circuits.front_end import CHECKED_QUBITS, unfoldable
 from mitiq_mixed._circuits.gates import GENERIC, same_up_to_phase
-from mitiq_mixed._circuits.twirl import surrounding, undoing
-from mitiq_mixed._cirq.gates import Surrounded, is_a, layered, package_of, placed
+from mitiq_mixed._circuits.sdk import ByIdentity
+from mitiq_mixed._circuits.twirl import Surround, Surrounded, undoing
+from mitiq_mixed._cirq.gates import is_a, layered, package_of, placed
 
 _EXACT = cirq.EigenGate, cirq.PhasedXZGate, cirq.PhasedXPowGate, cirq.WaitGate
 """Cirq's common gates, which it inverts by a change of sign. Others are checked."""
@@ -28,24 +29,21 @@ class CirqInverter:
 
     def __init__(self, for_export: bool = False) -> None:
         self._for_export = for_export
-        self._known: dict[int, tuple[Any, Any]] = {}
+        self._of_gate = ByIdentity(self._checked)
+        self._paulis_of = ByIdentity(_undoing)
         self.differs_from_cirq = False
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_known": {}}  # it goes by the addresses of objects
 
     def __call__(self, operation: Any) -> Surrounded:
         """Return the operations that undo one."""
         gate, qubits = operation.gate, operation.qubits
         if gate is not None and _is_googles(gate, qubits):
-            return self._between_paulis(operation)
+            self.differs_from_cirq = True
+            paulis = self._paulis_of(gate)
+            return paulis.around(operation, GENERIC, lambda made, k: placed(made, qubits[k]))
         if gate is None or type(operation.untagged) is not cirq.GateOperation:
             inverse = self._of_operation(operation.untagged)
         else:
-            # By identity, since `cirq_ionq.MSGate` equals itself at any other angle.
-            if id(gate) not in self._known:
-                self._known[id(gate)] = gate, self._checked(gate, operation)
-            inverse = self._known[id(gate)][1].on(*qubits)
+            inverse = self._of_gate(gate, operation).on(*qubits)
         if operation.tags:  # noise models and devices go by them
             self.differs_from_cirq = True
             inverse = inverse.with_tags(*operation.tags)
@@ -94,17 +92,11 @@ class CirqInverter:
             return value
         return cirq.MatrixGate(matrix.conj().T, qid_shape=cirq.qid_shape(value))
 
-    def _between_paulis(self, operation: Any) -> Surrounded:
-        self.differs_from_cirq = True
-        gate, qubits = operation.gate, operation.qubits
-        if id(gate) not in self._known:
-            self._known[id(gate)] = gate, undoing(cirq.unitary(gate))
-        paulis = self._known[id(gate)][1]
-        before, after = (
-            surrounding(side, GENERIC, lambda made, k: placed(made, qubits[k]))
-            for side in (paulis.before, paulis.after)
-        )
-        return before, operation, after
+
+def _undoing(gate: Any) -> Surround:
+    paulis = undoing(cirq.unitary(gate))
+    assert paulis is not None
+    return paulis
 
 
 def _is_googles(gate: Any, qubits: Any) -> bool:

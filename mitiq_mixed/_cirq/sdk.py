@@ -5,16 +5,18 @@ import contextlib
 import functools
 import math
 from collections.abc import Iterator, Mapping, Sequence, Set
+from itertools import compress
 from numbers import Complex
 from typing import Any
 
 import cirq
 import numpy as np
 
-from mitiq_mixed._circuits.sdk import Bits, Operation, RawTerms, Sdk
+from mitiq_mixed._circuits.sdk import Bits, ByIdentity, Operation, RawTerms, Sdk
 from mitiq_mixed._cirq import codes, gates
 from mitiq_mixed._cirq.front_end import CirqFrontEnd, qubit_labels
-from mitiq_mixed._cirq.gates import READOUT_TAG, TWIRL_TAG, is_measurement, package_of
+from mitiq_mixed._cirq.gates import READOUT_TAG, TWIRL_TAG, is_measurement, package_of, unrolled
+from mitiq_mixed._cirq.providers import backend_for
 
 
 def _operations(circuit: Any) -> tuple[Sequence[int], Iterator[Operation]]:
@@ -23,39 +25,25 @@ def _operations(circuit: Any) -> tuple[Sequence[int], Iterator[Operation]]:
     for qubit in labels:
         if qubit.dimension != 2:
             raise ValueError(f"A simulated device has qubits only, but `circuit` acts on {qubit}.")
-    return tuple(labels.values()), _steps(circuit, labels)
+    read = ByIdentity(_steps)
+    steps = (step for op in unrolled(circuit.all_operations()) for step in read(op, labels))
+    return tuple(labels.values()), steps
 
 
-def _steps(circuit: Any, labels: Mapping[Any, int]) -> Iterator[Operation]:
-    known: dict[int, Operation] = {}  # folds repeat the same objects, and hashing a gate is slow
-    for op in circuit.all_operations():
-        if id(op) in known:
-            yield known[id(op)]
-        elif op.gate is None and isinstance(op.untagged, cirq.CircuitOperation):
-            yield from _steps(op.untagged.mapped_circuit(), labels)
-        elif is_measurement(op):
-            yield from _measurement(op, labels)
-        elif op.qubits:
-            qubits, kraus = tuple(labels[q] for q in op.qubits), functools.partial(_kraus, op)
-            if READOUT_TAG in op.tags:
-                known[id(op)] = Operation("readout", qubits, kraus, op)
-            else:
-                known[id(op)] = Operation(
-                    "twirl" if TWIRL_TAG in op.tags else "gate", qubits, kraus, op
-                )
-            yield known[id(op)]
-
-
-def _measurement(op: Any, labels: Mapping[Any, int]) -> Iterator[Operation]:
+def _steps(op: Any, labels: Mapping[Any, int]) -> list[Operation]:
+    qubits, kraus = tuple(labels[qubit] for qubit in op.qubits), functools.partial(_kraus, op)
+    if READOUT_TAG in op.tags:
+        return [Operation("readout", qubits, kraus, op)]
+    if not is_measurement(op):
+        return [Operation("twirl" if TWIRL_TAG in op.tags else "gate", qubits, kraus, op)]
     if op.gate.confusion_map:
         raise ValueError(
             "A simulated device does not apply a measurement's `confusion_map`. Remove it, and "
             "give `simulated_device` a `readout_error`."
         )
-    for qubit, flip in zip(op.qubits, op.gate.full_invert_mask(), strict=True):
-        if flip:
-            yield Operation("readout", (labels[qubit],), functools.partial(_of_gate, cirq.X), op)
-    yield Operation("measure", tuple(labels[qubit] for qubit in op.qubits), tuple, op)
+    inverted = compress(qubits, op.gate.invert_mask)
+    flips = [Operation("readout", (q,), functools.partial(_of_gate, cirq.X), op) for q in inverted]
+    return [*flips, Operation("measure", qubits, tuple, op)]
 
 
 def _kraus(op: Any) -> Any:
@@ -85,6 +73,9 @@ def _of_gate(gate: Any) -> Any:
 class CirqSdk(Sdk):
     """Cirq, with the gates of `cirq_google` and `cirq_ionq`."""
 
+    circuit_type = cirq.AbstractCircuit
+    bit_types = (cirq.Result,)
+    backend = staticmethod(backend_for)
     front_end = staticmethod(CirqFrontEnd)
     place_of = staticmethod(gates.place_of)
     operations = staticmethod(_operations)
@@ -93,16 +84,8 @@ class CirqSdk(Sdk):
     gate_names = staticmethod(codes.gate_names)
     written = staticmethod(codes.written)
 
-    def backend(self, device: object) -> Any:
-        from mitiq_mixed._cirq.providers import backend_for
-
-        return backend_for(device)
-
-    def is_circuit(self, value: object) -> bool:
-        return isinstance(value, cirq.AbstractCircuit)
-
-    def package(self, circuit: Any) -> str:
-        return "cirq"
+    def duplicate(self, circuit: Any) -> Any:
+        return circuit.copy() if isinstance(circuit, cirq.Circuit) else circuit  # which is frozen
 
     def with_qubits_of(self, circuit: Any, others: Sequence[Any]) -> Any:
         if circuit.all_qubits():
@@ -146,32 +129,29 @@ class CirqSdk(Sdk):
         strings = observable if isinstance(observable, cirq.PauliSum) else [observable]
         return [([(q, str(pauli)) for q, pauli in s.items()], s.coefficient) for s in strings], None
 
-    def holds_bits(self, result: object) -> bool:
-        return isinstance(result, cirq.Result)
-
     def bits(self, result: Any, skipped: Set[str]) -> Bits:
-        ours = [bits for key, bits in result.measurements.items() if key not in skipped]
-        if len(ours) != 1:
+        ours = {key: bits for key, bits in result.measurements.items() if key not in skipped}
+        in_turn = (f"{codes.CHECK_KEY}{number}" for number in range(1, len(ours) + 1))
+        checks = [ours.pop(key) for key in in_turn if key in ours]  # of an encoded circuit
+        if len(ours) != 1 and not checks:
             raise ValueError(
                 f"The cirq.Result has the measurement keys {list(result.measurements)}, so the "
                 "order of its qubits is unknown. Run the circuit with the measurements it has."
             )
-        return _shot_by_shot(ours[0])
+        table = np.hstack([*checks, *ours.values()])
+        return table, np.ones(len(table), np.int64)
 
     def is_rate_key(self, key: object) -> bool:
         return issubclass(key if isinstance(key, type) else type(key), cirq.Gate)
 
-    def encoded_bits(self, result: Any, rounds: int) -> Bits:
-        return _shot_by_shot(codes.result_table(result, rounds))
-
     def pulses(self, circuit: Any) -> Iterator[Sequence[Any]]:
-        operations = codes.unrolled(circuit.all_operations())
-        return (op.qubits for op in operations if not gates.is_measurement(op))
+        operations = unrolled(circuit.all_operations())
+        return (op.qubits for op in operations if not is_measurement(op))
 
     def entangling_part(self, circuit: Any) -> Any:
         return cirq.Circuit.from_moments(
             *(
-                [op for op in moment if len(op.qubits) > 1 and not gates.is_measurement(op)]
+                [op for op in moment if len(op.qubits) > 1 and not is_measurement(op)]
                 for moment in circuit
             )
         )
@@ -185,7 +165,3 @@ def _resolvers(params: Any) -> Iterator[Any]:
             "For a Cirq circuit `params` must be a cirq.Sweepable, such as "
             f"cirq.Linspace('theta', 0, 1, 11) or a list of dicts. {error}"
         ) from None
-
-
-def _shot_by_shot(table: Any) -> Bits:
-    return table, np.ones(len(table), np.int64)

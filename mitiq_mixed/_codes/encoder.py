@@ -12,7 +12,7 @@ from mitiq_mixed._circuits.front_end import front_end_of
 from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.pricing import additive
 from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register, is_bits, read_bits
-from mitiq_mixed._circuits.sdk import Sdk, sdk_of, sdk_of_circuit
+from mitiq_mixed._circuits.sdk import Sdk, sdk_of_circuit
 from mitiq_mixed._codes.iceberg import CX_SIZE, IcebergCode
 from mitiq_mixed._codes.native import NativeGates, native_gates
 
@@ -132,10 +132,7 @@ class ResultReader:
                 f"The physical `executor` returned a {type(result).__name__}. {NEEDS_BITS}"
             )
         results = tuple(range(len(self.columns)))
-        if self.rounds and (ordered := sdk_of(result).encoded_bits(result, self.rounds)):
-            table, repeats = ordered
-            result = Bitstrings(table, repeats, tuple(range(table.shape[1])))
-        elif self.rounds and isinstance(result, Bitstrings):
+        if self.rounds and isinstance(result, Bitstrings):
             result = Bitstrings(result.table, result.repeats, tuple(range(len(result.qubits))))
         try:
             bits = read_bits(result, results, Register(results))

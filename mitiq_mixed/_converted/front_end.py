@@ -9,7 +9,6 @@ import math
 import re
 from collections.abc import Callable, Mapping, Set
 from dataclasses import replace
-from random import Random
 from typing import Any
 
 import cirq
@@ -24,8 +23,6 @@ from mitiq.interface import (
 )
 
 from mitiq_mixed._circuits import front_end
-from mitiq_mixed._circuits.folding import Fold
-from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.sdk import comes_from
 from mitiq_mixed._cirq.front_end import CirqFrontEnd
 from mitiq_mixed._cirq.gates import is_measurement
@@ -44,7 +41,7 @@ gate exact_cu3(theta, phi, lam) c, t {
 """
 
 
-class ConvertedFrontEnd(front_end.FrontEnd):
+class ConvertedFrontEnd(CirqFrontEnd):
     """A PennyLane, pyQuil, Qibo or OpenQASM circuit, or one with registered converters.
 
     Drafts are Cirq circuits, since each further conversion would change the gates again.
@@ -52,46 +49,29 @@ class ConvertedFrontEnd(front_end.FrontEnd):
 
     def __init__(self, circuit: Any) -> None:
         converted, self._qubits, self._sdk = to_cirq(circuit)
-        self._circuit = copy.deepcopy(circuit)
-        self._cirq = CirqFrontEnd(converted, self._qubits, CirqInverter(for_export=True))
+        self._given = copy.deepcopy(circuit)
+        super().__init__(converted, self._qubits, CirqInverter(for_export=True))
         self._is_mended = isinstance(circuit, str) and _mended(circuit) != circuit
         self._has_idle = converted.all_qubits() != {*self._qubits}
         measurements = list(filter(is_measurement, converted.all_operations()))
         self._keys = list(map(cirq.measurement_key_name, measurements))
-        self.gates = self._cirq.gates
         clbits = sum(len(op.qubits) for op in measurements)
-        self.register = replace(self._cirq.register, own_clbits=clbits)
+        self.register = replace(self.register, own_clbits=clbits)
 
     def copy(self) -> Any:
-        return copy.deepcopy(self._circuit)
+        return copy.deepcopy(self._given)
 
     def content(self) -> object:
-        read = CirqFrontEnd(_read(self._circuit)[0]) if self._is_mended else self._cirq
+        read = CirqFrontEnd(_read(self._given)[0]) if self._is_mended else super()
         return self._sdk, self.register.labels, read.content()
-
-    def place(self, observable: PauliSum) -> Terms:
-        return self._cirq.place(observable)
-
-    def prepare_folding(self) -> None:
-        self._cirq.prepare_folding()
-        self.gates = self._cirq.gates
-
-    def kinds(self) -> list[tuple[str, int]]:
-        return self._cirq.kinds()
-
-    def fold(self, fold: Fold) -> Any:
-        return self._cirq.fold(fold)
 
     def folds_changed(self) -> bool:
         mirrors = (to_cirq(mirror)[0] for mirror in (self.mirror(), self.mirror_by_cirq()))
         return self._is_mended or len({sum(map(len, mirror)) for mirror in mirrors}) > 1
 
-    def mirror(self) -> Any:
-        return self.export(self._cirq.mirror())
-
     def mirror_by_cirq(self) -> Any:
         """Return the mirror with Cirq's own inverses, which version 1 checkpoints ran."""
-        plain = CirqFrontEnd(self._cirq.copy(), self._qubits)
+        plain = CirqFrontEnd(self._circuit.copy(), self._qubits)
         plain.prepare_folding()
         return self.export(plain.mirror())
 
@@ -106,19 +86,16 @@ class ConvertedFrontEnd(front_end.FrontEnd):
 
     def export(self, draft: Any) -> Any:
         if self._sdk == "pyquil":  # Mitiq's wrapper puts back the program's own declarations
-            return accept_qprogram_and_validate(lambda _: draft)(self._circuit)
+            return accept_qprogram_and_validate(lambda _: draft)(self._given)
         return self._convert(draft)
 
-    def twirler(self, draft: Any) -> Callable[[Random], Any]:
-        return self._cirq.twirler(draft)
-
     def measure(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
-        return self._convert(self._cirq.measure(draft, basis, flipped))
+        return self._convert(self._measured(draft, basis, flipped))
 
     def scale_with(self, scale_noise: Callable[[Any, float], Any], scale: float) -> Any:
         """Call the function, with no idle qubit or gate that Mitiq's conversions would spoil."""
         is_at_risk = self._has_idle or self._is_mended
-        given = self.export(self._cirq.copy()) if is_at_risk else self.copy()
+        given = self.export(self._circuit.copy()) if is_at_risk else self.copy()
         return scale_noise(given, scale)
 
     def _convert(self, source: Any) -> Any:

@@ -1,5 +1,6 @@
 """All other circuits that Mitiq knows, behind the interface of an SDK."""
 
+import copy
 from collections.abc import Iterator
 from importlib.util import find_spec
 from typing import Any
@@ -12,8 +13,10 @@ from mitiq_mixed._converted.front_end import ConvertedFrontEnd, to_cirq
 class ConvertedSdk(Sdk):
     """Whatever has no SDK of its own here. It is a circuit if Mitiq can convert it."""
 
-    def is_circuit(self, value: object) -> bool:
-        return True
+    circuit_type = object
+
+    def duplicate(self, circuit: Any) -> Any:
+        return copy.deepcopy(circuit)
 
     def front_end(self, circuit: Any) -> Any:
         if not _is_text_for_qiskit(circuit):

@@ -72,8 +72,8 @@ class TextFrontEnd(QiskitFrontEnd):
                 circuit.id(qubit)
         return self._written(circuit)
 
-    def measure_in_place(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
-        return self._written(super().measure_in_place(draft, basis, flipped))
+    def measure(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
+        return self._written(super().measure(draft, basis, flipped))
 
     def scale_with(self, scale_noise: Callable[[Any, float], Any], scale: float) -> Any:
         if self._by_mitiq:

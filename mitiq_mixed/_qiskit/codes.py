@@ -6,7 +6,6 @@ from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Barrier, CircuitInstruction
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
@@ -15,10 +14,9 @@ from mitiq_mixed._codes import synthesis
 from mitiq_mixed._codes.encoder import not_encodable
 from mitiq_mixed._codes.iceberg import CX_SIZE
 from mitiq_mixed._qiskit.front_end import check_bound
-from mitiq_mixed._qiskit.gates import is_gate, parts_of, recognised
+from mitiq_mixed._qiskit.gates import is_gate, made, parts_of, recognised
 from mitiq_mixed._qiskit.translation import ENCODED
 
-_STANDARD = get_standard_gate_name_mapping()
 _LOGICAL = ("rx", "rz", "rxx", "ryy", "rzz", "cx")
 _VIRTUAL = ("rz", "p", "u1")
 
@@ -89,8 +87,8 @@ def _operation(gate: Gate, names: Mapping[str, str]) -> Any:
     if name == "barrier":
         return Barrier(len(qubits))
     if (stand_in := names.get(name, name)) != name:
-        return _STANDARD[stand_in].base_class(*_STAND_INS[name][stand_in](angle))
-    return _STANDARD[name] if angle is None else _STANDARD[name].base_class(angle)
+        return made(stand_in, _STAND_INS[name][stand_in](angle))
+    return made(name, gate.angles)
 
 
 def _read(circuit: Any, labels: Sequence[int], known: dict[object, list[Gate]]) -> list[Gate]:

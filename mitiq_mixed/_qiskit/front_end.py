@@ -190,9 +190,6 @@ class QiskitFrontEnd(front_end.FrontEnd):
         return _twirler(draft, self._gate_set, self._inverter)
 
     def measure(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
-        return self.measure_in_place(draft.copy(), basis, flipped)
-
-    def measure_in_place(self, draft: Any, basis: Mapping[int, str], flipped: Set[int]) -> Any:
         measured, name = draft, "meas"
         while name in {register.name for register in measured.qregs + measured.cregs}:
             name += "_"
@@ -207,9 +204,6 @@ class QiskitFrontEnd(front_end.FrontEnd):
         for qubit, clbit in zip(qubits, clbits, strict=True):
             readout.append(CircuitInstruction(Measure(), (qubit,), (clbit,)))
         return extended(measured, readout)
-
-    def duplicate(self, circuit: Any) -> Any:
-        return circuit.copy() if isinstance(circuit, QuantumCircuit) else super().duplicate(circuit)
 
     def scale_with(self, scale_noise: Callable[[Any, float], Any], scale: float) -> Any:
         if _uses_mitiq(scale_noise):

@@ -8,7 +8,7 @@ do something else. So a circuit is `recognised` before anything else is done wit
 import functools
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.util import find_spec
 from math import tau
 from typing import Any
@@ -31,9 +31,12 @@ from qiskit.transpiler.passes import HighLevelSynthesis, UnrollForLoops
 from mitiq_mixed._circuits import gates
 from mitiq_mixed._circuits.front_end import CHECKED_QUBITS
 from mitiq_mixed._circuits.gates import same_up_to_phase
-from mitiq_mixed._circuits.sdk import GateUse, HasRate, comes_from
+from mitiq_mixed._circuits.sdk import ByIdentity, GateUse, HasRate, comes_from
 
 WAITS = ("barrier", "delay")
+
+_BLOCKS = ("box", "for_loop")
+"""These are no gates of their width: each time, all that is in them runs."""
 
 _STANDARD = get_standard_gate_name_mapping()
 
@@ -58,7 +61,7 @@ def is_gate(instruction: Any) -> bool:
 
 def is_ionq(operation: Any) -> bool:
     """Whether an operation is one of IonQ's native gates. Qiskit has an "ms" of its own."""
-    return operation.name in ("gpi", "gpi2", "ms", "zz") and comes_from(operation, "qiskit_ionq")
+    return operation.name in _IONQS and comes_from(operation, "qiskit_ionq")
 
 
 def is_library_gate(operation: Any) -> bool:
@@ -85,20 +88,25 @@ def _names_in(circuit: Any) -> set[str]:
     return names
 
 
+def made(name: str, angles: Sequence[float] = ()) -> Any:
+    """Return one of Qiskit's standard gates, or one of IonQ's, whose angles are in turns."""
+    if name in _STANDARD:
+        return _STANDARD[name].base_class(*angles)
+    from qiskit_ionq import ionq_gates
+
+    return getattr(ionq_gates, _IONQS[name])(*angles)
+
+
 def placed(gate: gates.Gate, qubit: Any) -> Any:
     """Return the instruction that applies a gate to a qubit."""
-    name, angles = gate.name, gate.angles
-    if name in _STANDARD:
+    if gate.name in _STANDARD:
         return _standard(gate, qubit)
-    from qiskit_ionq.ionq_gates import GPI2Gate, GPIGate
-
-    return CircuitInstruction({"gpi": GPIGate, "gpi2": GPI2Gate}[name](angles[0] / tau), (qubit,))
+    return CircuitInstruction(made(gate.name, [gate.parameter / tau]), (qubit,))
 
 
 @functools.lru_cache(maxsize=4096)
 def _standard(gate: gates.Gate, qubit: Any) -> Any:
-    name, angles = gate.name, gate.angles
-    return CircuitInstruction(_STANDARD[name].base_class(*angles), (qubit,))
+    return CircuitInstruction(made(gate.name, gate.angles), (qubit,))
 
 
 def extended(circuit: Any, steps: Iterable[Any]) -> Any:
@@ -179,7 +187,7 @@ def target_rates(target: Any) -> dict[object, float]:
     }
 
 
-def gate_uses(circuit: Any, has_rate: HasRate) -> Iterator[GateUse]:
+def gate_uses(circuit: Any, has_rate: HasRate, by_value: bool = False) -> Iterator[GateUse]:
     """Yield a circuit's gates. One that has no rate counts as its parts, and a reset as nothing."""
     index = {qubit: place for place, qubit in enumerate(circuit.qubits)}
 
@@ -188,7 +196,7 @@ def gate_uses(circuit: Any, has_rate: HasRate) -> Iterator[GateUse]:
         unknown = set()
         for (name, qubits), count in counts.items():
             keys, places = [name, re.sub("_?dg$", "", name)], tuple(map(index.get, qubits))
-            if name == "box" or (name not in _STANDARD and not has_rate(keys, places)):
+            if name in _BLOCKS or (name not in _STANDARD and not has_rate(keys, places)):
                 unknown.add((name, qubits))
             elif name != "reset" or has_rate(keys, places):
                 yield keys, places, count
@@ -217,16 +225,12 @@ def recognised(circuit: Any) -> Any:
 
     A gate that does what its name says becomes that gate. Any other loses the name.
     """
-    changes = {}
-    known: dict[int, tuple[Any, tuple[Any, float]]] = {}
+    changes, recognise = {}, ByIdentity(recognised_operation)
     for place, step in enumerate(circuit.data):
-        if step.is_standard_gate():
-            continue
-        operation = step.operation
-        if id(operation) not in known:
-            known[id(operation)] = operation, recognised_operation(operation)
-        if known[id(operation)][1][0] is not operation:
-            changes[place] = known[id(operation)][1]
+        if not step.is_standard_gate():
+            operation = step.operation
+            if recognise(operation)[0] is not operation:
+                changes[place] = recognise(operation)
     if not changes:
         return circuit
     changed = circuit.copy()
@@ -241,9 +245,9 @@ def recognised(circuit: Any) -> Any:
 def recognised_operation(operation: Any) -> tuple[Any, float]:
     """Return the same for one operation, and the global phase by which it falls short."""
     if blocks := getattr(operation, "blocks", None):
-        made = list(map(recognised, blocks))
-        is_same = all(new is old for new, old in zip(made, blocks, strict=True))
-        return operation if is_same else operation.replace_blocks(made), 0.0
+        inner = list(map(recognised, blocks))
+        is_same = all(new is old for new, old in zip(inner, blocks, strict=True))
+        return operation if is_same else operation.replace_blocks(inner), 0.0
     if not _is_defined(operation):
         return operation, 0.0
     parts = recognised(operation.definition)
@@ -306,11 +310,9 @@ def _namesake(operation: Any, parts: Any) -> Any | None:
     if name == "mcphase" and len(angles) == 1:
         return MCPhaseGate(angles[0], width - 1)
     if name in _STANDARD and len(angles) == len(_STANDARD[name].params):
-        return _STANDARD[name].base_class(*angles) if angles or name == operation.name else None
+        return made(name, angles) if angles or name == operation.name else None
     if name in _IONQS and angles and find_spec("qiskit_ionq"):
-        from qiskit_ionq import ionq_gates
-
-        return getattr(ionq_gates, _IONQS[name])(*angles)
+        return made(name, angles)
     return None
 
 

@@ -13,7 +13,8 @@ from qiskit.quantum_info import Operator, SparsePauliOp, random_statevector
 
 from mitiq_mixed._circuits.front_end import CHECKED_QUBITS, unfoldable
 from mitiq_mixed._circuits.gates import Gate, same_up_to_phase
-from mitiq_mixed._circuits.twirl import MAX_QUBITS, surrounding, undoing
+from mitiq_mixed._circuits.sdk import ByIdentity
+from mitiq_mixed._circuits.twirl import MAX_QUBITS, undoing
 from mitiq_mixed._qiskit.gates import (
     WAITS,
     extended,
@@ -49,11 +50,8 @@ class QiskitInverter:
         self._by_x = {"rzz"} if _has_ibm_rzz(circuit) else set()
         self._gate_set = gate_set_for(circuit)
         self._known: dict[object, tuple[list[Any], float]] = {}
-        self._checked: dict[int, tuple[Any, bool]] = {}
+        self._holds = ByIdentity(self._is_undone)
         self.has_provider_gates = False
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_checked": {}}  # it goes by the addresses of objects
 
     def invertible(self, steps: list[Any]) -> tuple[list[Any], float]:
         """Split the gates whose own inverse is missing or wrong into their parts.
@@ -61,22 +59,19 @@ class QiskitInverter:
         Returns:
             The steps, which are the same list if none was split, and a global phase.
         """
-        opened: dict[int, tuple[Any, Any]] = {}
 
         def parts(operation: Any) -> Any | None:
-            if id(operation) not in opened:
-                whole = _is_annotated_box(operation) or is_ionq(operation) or self._holds(operation)
-                opened[id(operation)] = operation, None if whole else parts_of(operation)
-            return opened[id(operation)][1]
+            whole = _is_annotated_box(operation) or is_ionq(operation) or self._holds(operation)
+            return None if whole else parts_of(operation)
 
-        flat, phase = inlined(steps, parts)
+        flat, phase = inlined(steps, ByIdentity(parts))
         boxes = [place for place, step in enumerate(flat) if step.name == "box"]
         for place in boxes:
             box = flat[place].operation
             inner, inner_phase = self.invertible(list(box.body.data))
             flat[place] = flat[place].replace(operation=_refilled(box, inner))
             phase += inner_phase + float(box.body.global_phase)
-        changed = boxes or any(circuit is not None for _, circuit in opened.values())
+        changed = boxes or list(map(id, flat)) != list(map(id, steps))
         return (flat, phase) if changed else (steps, 0.0)
 
     def __call__(self, step: Any) -> tuple[list[Any], float]:
@@ -133,19 +128,11 @@ class QiskitInverter:
                 "no definition, so it cannot be folded. Transpile the circuit first, move the "
                 "instruction into the executor, or give a `scale_noise` function of your own."
             )
-        before, after = (
-            surrounding(side, self._gate_set, lambda gate, k: placed(gate, qubits[k]))
-            for side in (paulis.before, paulis.after)
-        )
+        before, _, after = paulis.around(step, self._gate_set, lambda g, k: placed(g, qubits[k]))
         return [*before, step, *after]
 
-    def _holds(self, operation: Any) -> bool:
+    def _is_undone(self, operation: Any) -> bool:
         """Whether an operation's own inverse undoes it at the same cost, once both are compiled."""
-        if id(operation) not in self._checked:
-            self._checked[id(operation)] = operation, self._check(operation)
-        return self._checked[id(operation)][1]
-
-    def _check(self, operation: Any) -> bool:
         if isinstance(operation, UnitaryGate) or _is_one_rotation(operation):
             return True
         if is_ionq(operation) or getattr(operation, "blocks", None):

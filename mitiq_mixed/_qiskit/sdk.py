@@ -22,39 +22,33 @@ from qiskit.quantum_info import (
 from qiskit.result import Counts
 from qiskit.transpiler import Target
 
-from mitiq_mixed._circuits.sdk import Bits, GateUse, HasRate, Operation, RawTerms, Sdk
+from mitiq_mixed._circuits.sdk import Bits, Operation, RawTerms, Sdk
 from mitiq_mixed._qiskit import codes, gates
 from mitiq_mixed._qiskit.front_end import QiskitFrontEnd, check_bound
 from mitiq_mixed._qiskit.gates import recognised
+from mitiq_mixed._qiskit.providers import backend_for
 from mitiq_mixed._qiskit.results import clbit_table
 
 
 class QiskitSdk(Sdk):
     """Qiskit, with the gates of `qiskit_ionq`."""
 
+    circuit_type = QuantumCircuit
+    bit_types = Counts, BitArray
+    list_types = (PauliList,)
+    backend = staticmethod(backend_for)
     front_end = staticmethod(QiskitFrontEnd)
+    gate_uses = staticmethod(gates.gate_uses)
     logical_gates = staticmethod(codes.logical_gates)
     gate_names = staticmethod(codes.gate_names)
     written = staticmethod(codes.written)
     pulses = staticmethod(codes.pulses)
     entangling_part = staticmethod(codes.entangling_part)
 
-    def backend(self, device: object) -> Any:
-        from mitiq_mixed._qiskit.providers import backend_for
-
-        return backend_for(device)
-
     def operations(self, circuit: Any) -> tuple[Sequence[int], Iterator[Operation]]:
         check_bound(circuit)
-        return range(circuit.num_qubits), _operations(
-            recognised(circuit), range(circuit.num_qubits)
-        )
-
-    def is_circuit(self, value: object) -> bool:
-        return isinstance(value, QuantumCircuit)
-
-    def package(self, circuit: Any) -> str:
-        return "qiskit"
+        labels = range(circuit.num_qubits)
+        return labels, _operations(recognised(circuit), labels)
 
     def points(self, circuit: Any, params: Any) -> Iterator[dict[str, Any]]:
         names = [parameter.name for parameter in circuit.parameters]
@@ -86,20 +80,11 @@ class QiskitSdk(Sdk):
         )
         return terms, observable.num_qubits
 
-    def is_list(self, value: object) -> bool:
-        return isinstance(value, PauliList)
-
-    def holds_bits(self, result: object) -> bool:
-        return isinstance(result, Counts | BitArray)
-
     def bits(self, result: Any, skipped: Set[str]) -> Bits:
         return clbit_table(result)
 
     def density_matrix(self, result: Any) -> NDArray[Any] | None:
         return result.data if isinstance(result, DensityMatrix) else None
-
-    def gate_uses(self, circuit: Any, has_rate: HasRate, by_value: bool) -> Iterator[GateUse]:
-        return gates.gate_uses(circuit, has_rate)
 
     def error_rates(self, source: object) -> Mapping[Any, float] | None:
         return gates.target_rates(source) if isinstance(source, Target) else None

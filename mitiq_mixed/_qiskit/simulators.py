@@ -10,7 +10,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.quantum_info import Kraus, Pauli, SuperOp, average_gate_fidelity
@@ -18,6 +17,7 @@ from qiskit.quantum_info import Kraus, Pauli, SuperOp, average_gate_fidelity
 from mitiq_mixed._circuits.sdk import comes_from, is_method_of
 from mitiq_mixed._executors.backend import as_subclass_of
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS
+from mitiq_mixed._qiskit.gates import made
 
 _AER, _IBM = "qiskit_aer", "qiskit_ibm_runtime"
 
@@ -208,7 +208,7 @@ def _runs_on_aer(backend: Any) -> bool:
 
 def _infidelity(error: Mapping[str, Any]) -> float:
     """Work it out from Aer's description of an error: circuits, each with its probability."""
-    circuits, gates = error["instructions"], get_standard_gate_name_mapping()
+    circuits = error["instructions"]
     width = 1 + max(qubit for steps in circuits for step in steps for qubit in step["qubits"])
     fidelity = 0.0
     for probability, steps in zip(error["probabilities"], circuits, strict=True):
@@ -218,7 +218,7 @@ def _infidelity(error: Mapping[str, Any]) -> float:
             if name in ("kraus", "unitary", "pauli"):
                 part = Pauli(params[0]) if name == "pauli" else Kraus(list(params))
             else:
-                part = gates[name].base_class(*params)
+                part = made(name, params)
             channel = channel.compose(SuperOp(part), step["qubits"])
         fidelity += probability * average_gate_fidelity(channel)
     return max(1 - fidelity, 0.0)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mitiq_mixed._circuits.sdk import comes_from
+from mitiq_mixed._circuits.sdk import comes_from, package_of_class
 from mitiq_mixed._limits import MAX_VALUES
 from mitiq_mixed._sdks import sdk_of, sdk_of_circuit
 
@@ -81,7 +81,7 @@ def _is_list(value: object) -> bool:
     # Circuits and sums of Paulis are iterable too, so the kinds of list are named.
     return (
         isinstance(value, list | tuple | np.ndarray | Iterator | ValuesView)
-        or sdk_of(value).is_list(value)
+        or isinstance(value, sdk_of(value).list_types)
         or comes_from(value, "pandas", "Series")
     )
 
@@ -108,7 +108,7 @@ def _check_size(values: int, bound: str = "") -> None:
 
 
 def _check_one_sdk(circuits: Sequence[Any]) -> None:
-    packages = [sdk_of(circuit).package(circuit) for circuit in circuits]
+    packages = [package_of_class(type(circuit)) for circuit in circuits]
     for index, package in enumerate(packages):
         if package != packages[0]:
             raise TypeError(
