@@ -7,7 +7,6 @@ import numpy as np
 from mitiq import MeasurementResult
 
 from mitiq_mixed import _checks
-from mitiq_mixed._circuits.pricing import additive
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import sdk_of
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS, Backend, HoldsBackend, backend_of
@@ -97,15 +96,8 @@ def mode_arguments(device: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     return arguments
 
 
-class _OneByOne:
+class _OneByOne(GateNoise):
     """The time of a circuit whose gates run one after another, as in an ion trap."""
 
-    def __init__(self, durations: Mapping[Any, float]) -> None:
-        self._durations, self._sum = durations, GateNoise(durations)
-
     def __repr__(self) -> str:
-        return f"<the sum of the gates' durations, {self._durations}>"
-
-    @additive
-    def __call__(self, circuit: Any) -> float:
-        return self._sum(circuit)
+        return f"<the sum of the gates' durations, {self._rates}>"

@@ -18,7 +18,7 @@ from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.pricing import FunctionOfSum
 from mitiq_mixed._circuits.probe import BARE, MirrorCircuits
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._executors.outcome import REFUSES_OBSERVABLE
+from mitiq_mixed._executors.call import REFUSES_OBSERVABLE
 from mitiq_mixed._factories.base import PathOption
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._model.calibration.fit import CalibrationFit

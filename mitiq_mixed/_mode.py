@@ -7,8 +7,7 @@ from typing import Any, NoReturn, Self
 import mitiq
 
 from mitiq_mixed._backend_executor import BackendExecutor, mode_arguments
-from mitiq_mixed._executors.encoded import EncodedExecutor
-from mitiq_mixed._executors.mode import ModeSpec
+from mitiq_mixed._executors.mode import EncodedExecutor, ModeSpec
 from mitiq_mixed._run import direct
 
 

@@ -20,11 +20,13 @@ from mitiq_mixed._circuits.fingerprint import digest
 from mitiq_mixed._circuits.readout import Bitstrings
 from mitiq_mixed._circuits.sdk import comes_from
 from mitiq_mixed._executors.backend import (
+    FAULTS,
     Backend,
     LaidOut,
     LocalSubmission,
     Replies,
     Specification,
+    StatedFunction,
     Stream,
     Submission,
 )
@@ -79,7 +81,7 @@ class BraketBackend(Backend):
 
     def specification(self) -> Specification:
         if self._stated.chip is None and self._noise_model:
-            return Specification(_ModelNoise(self._noise_model))
+            return Specification(StatedFunction(FAULTS, _faults, self._noise_model))
         return self._stated.specification()
 
     def readout_errors(self, qubits: Iterable[int]) -> dict[int, float]:
@@ -176,7 +178,7 @@ class BraketBackend(Backend):
         if chip is None or not gates.is_gate(step) or self._stated.is_native(step):
             return [step]
         unitaries = _unitaries(Circuit(step))
-        native = chip.native(unitaries) or [g for q in gates.qubits_of(step) for g in chip.idle(q)]
+        native = chip.native(unitaries) or plain.idle(chip.pulses, gates.qubits_of(step))
         return list(map(self._made, native))
 
     def _made(self, gate: plain.Gate) -> Any:
@@ -185,11 +187,8 @@ class BraketBackend(Backend):
         return gates.placed(gate, gate.qubits[0])
 
     def _simulate(self, circuit: Any, shots: int) -> Replies:
-        try:
-            result = self._device.run(self._task(circuit), shots=shots).result()
-            yield 0, _bits_of(result, _measured(circuit))
-        except Exception as error:
-            yield 0, error
+        result = self._device.run(self._task(circuit), shots=shots).result()
+        yield 0, _bits_of(result, _measured(circuit))
 
     def _find(self, name: str) -> str | None:
         """Return the id of the task with our tag. Braket searches by device, and not by tag."""
@@ -230,19 +229,11 @@ class _BraketJob(ProviderJob):
         return self._job.state() in self._job.NO_RESULT_TERMINAL_STATES
 
 
-class _ModelNoise:
-    """The number of faults that a simulator's noise model is expected to put into a circuit."""
-
-    def __init__(self, model: Any) -> None:
-        self._model = model
-
-    def __repr__(self) -> str:
-        return "<the faults that the noise model adds>"
-
-    def __call__(self, circuit: Any) -> float:
-        steps = self._model.apply(circuit).instructions
-        channels = (step.operator.to_matrix() for step in steps if isinstance(step.operator, Noise))
-        return math.fsum(map(plain.fault_probability, channels))
+def _faults(model: Any, circuit: Any) -> float:
+    """Return the number of faults that a simulator's noise model is expected to add."""
+    steps = model.apply(circuit).instructions
+    channels = (step.operator.to_matrix() for step in steps if isinstance(step.operator, Noise))
+    return math.fsum(map(plain.fault_probability, channels))
 
 
 def _unitaries(circuit: Any) -> list[plain.Gate]:

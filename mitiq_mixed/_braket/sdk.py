@@ -22,7 +22,7 @@ from mitiq_mixed._braket.gates import (
 )
 from mitiq_mixed._circuits import front_end
 from mitiq_mixed._circuits.folding import Fold
-from mitiq_mixed._circuits.gates import Gate
+from mitiq_mixed._circuits.gates import Gate, idle
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.sdk import ByIdentity, Sdk
 from mitiq_mixed._circuits.twirl import MAX_QUBITS, TwirledGate, twirled, untwirlable
@@ -92,7 +92,7 @@ class BraketFrontEnd(front_end.FrontEnd):
                 steps += self._undo_from(start) + self._body[start:]
         return steps + self._ending
 
-    def folds_changed(self) -> bool:
+    def mends_inverses(self) -> bool:
         try:
             converted = ConvertedFrontEnd(self._circuit).mirror_by_cirq()
         except ValueError:
@@ -107,9 +107,9 @@ class BraketFrontEnd(front_end.FrontEnd):
         )
 
     def without_gates(self) -> Any:
-        boxed, idle = any(boxed for _, boxed in self._body), self._gate_set.idle()
-        labels = self.register.labels
-        return self.export((placed(gate, qubit), boxed) for qubit in labels for gate in idle)
+        boxed = any(boxed for _, boxed in self._body)
+        gates = idle({self._gate_set.flip}, self.register.labels)
+        return self.export((placed(gate, *gate.qubits), boxed) for gate in gates)
 
     def draft(self, scaled: Any) -> list[Step]:
         steps = _steps_of(scaled)

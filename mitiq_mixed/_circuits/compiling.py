@@ -21,6 +21,9 @@ from mitiq_mixed._circuits.gates import (
     TOLERANCE,
     Gate,
     Matrix,
+    Pulses,
+    idle,
+    merged_runs,
     rotation_matrix,
     same_up_to_phase,
 )
@@ -111,35 +114,13 @@ class Chip:
         native = self.native(routed)
         if all(gate.name == "rz" for gate in native):  # merging has left nothing to fold
             native = [part for gate in routed for part in self.native([gate])]
-        idle = set(at.values()).difference(*(gate.qubits for gate in native))
-        return native + [gate for qubit in sorted(idle) for gate in self.idle(qubit)], at
+        unused = set(at.values()).difference(*(gate.qubits for gate in native))
+        return native + idle(self.pulses, sorted(unused)), at
 
     def native(self, gates: Iterable[Gate]) -> list[Gate]:
         """Return gates in the chip's own, on the same qubits, with one-qubit runs merged."""
-        native: list[Gate] = []
-        pending: dict[int, Matrix] = {}
-
-        def flush(qubits: Iterable[int]) -> None:
-            for qubit in [qubit for qubit in qubits if qubit in pending]:
-                pulses = _pulses(pending.pop(qubit), self.pulses)
-                native.extend(Gate(name, (qubit,), angles) for name, angles in pulses)
-
-        for part in (part for gate in _narrow(gates) for part in self._entangled(gate)):
-            if part.name == "entangler":
-                flush(part.qubits)
-                native.append(part)
-            else:
-                pending[part.qubits[0]] = part.parameter @ pending.get(part.qubits[0], IDENTITY)
-        flush(pending)
-        return native
-
-    def idle(self, qubit: int) -> list[Gate]:
-        """Return gates that do nothing. A device knows a qubit only by its gates."""
-        if "gpi" in self.pulses:
-            return [Gate("gpi", (qubit,), 0.0)] * 2
-        return [
-            Gate("rz", (qubit,), 0.0) if "rz" in self.pulses else Gate("r", (qubit,), (0.0, 0.0))
-        ]
+        parts = (part for gate in _narrow(gates) for part in self._entangled(gate))
+        return merged_runs(parts, lambda matrix: _pulses(matrix, self.pulses))
 
     def _entangled(self, gate: Gate) -> Iterator[Gate]:
         """Yield a gate as one-qubit matrices and entanglers."""
@@ -222,12 +203,12 @@ def _narrow(gates: Iterable[Gate]) -> Iterator[Gate]:
                 yield Gate("unitary", qubits, cirq.unitary(part))
 
 
-def _pulses(matrix: Matrix, names: frozenset[str]) -> list[tuple[str, Any]]:
+def _pulses(matrix: Matrix, names: frozenset[str]) -> Pulses:
     """Return the pulses that make Rz(after)·Ry(turn)·Rz(before), up to a phase."""
     before, turn, after = cirq.deconstruct_single_qubit_matrix_into_angles(matrix)
     twist = [("rz", before + after)] if abs(np.sin((before + after) / 2)) > TOLERANCE else []
     if abs(np.sin(turn / 2)) < TOLERANCE and ("rz" in names or not twist):
-        return list(twist)
+        return twist
     if "gpi" in names:
         return [("gpi2", -before), ("gpi", (after - before - turn) / 2), ("gpi2", after)]
     if "r" not in names:  # Rigetti turns about X by right angles only

@@ -20,9 +20,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from mitiq_mixed._arrays import Bools, Floats
-from mitiq_mixed._circuits.bit_function import ENUMERATED_QUBITS, BitFunction, evaluate
 from mitiq_mixed._circuits.groups import Group, Part, blocks_of
-from mitiq_mixed._circuits.observables import PROJECTORS, is_pauli
+from mitiq_mixed._circuits.observables import (
+    ENUMERATED_QUBITS,
+    PROJECTORS,
+    BitFunction,
+    evaluate,
+    is_pauli,
+)
 from mitiq_mixed._circuits.readout import Bitstrings, all_outcomes
 
 _SOURCES = 32

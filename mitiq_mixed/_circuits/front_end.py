@@ -63,8 +63,8 @@ class FrontEnd(ABC):
         """Return the folded circuit as a draft, with its final measurements still last."""
 
     @abstractmethod
-    def folds_changed(self) -> bool:
-        """Whether version 1 checkpoints hold other folds of this circuit than `fold` makes."""
+    def mends_inverses(self) -> bool:
+        """Whether `fold` does other than put the SDK's plain inverse after each gate."""
 
     @abstractmethod
     def mirror(self) -> Any:

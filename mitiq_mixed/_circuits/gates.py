@@ -6,7 +6,7 @@ is measured, twirled and encoded in those.
 """
 
 import math
-from collections.abc import Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass
 from math import pi
 from typing import Any, Literal, NamedTuple
@@ -15,6 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Matrix = NDArray[np.complex128]
+
+Pulses = Sequence[tuple[str, Any]]
+"""One-qubit gates in the order of time, each with its `Gate.parameter`."""
 
 QUARTER_TURN = pi / 2
 
@@ -74,6 +77,34 @@ def same_up_to_phase(first: Matrix, second: Matrix) -> bool:
     return bool(overlap and abs(first * (overlap / abs(overlap)) - second).max() < TOLERANCE)
 
 
+def merged_runs(gates: Iterable[Gate], write: Callable[[Matrix], Pulses]) -> list[Gate]:
+    """Multiply each run of one-qubit "unitary" gates, and `write` the product in a device's own."""
+    merged: list[Gate] = []
+    pending: dict[int, Matrix] = {}
+
+    def flush(qubits: Iterable[int]) -> None:
+        for qubit in [qubit for qubit in qubits if qubit in pending]:
+            merged.extend(Gate(name, (qubit,), angle) for name, angle in write(pending.pop(qubit)))
+
+    for gate in gates:
+        if gate.name == "unitary":
+            (qubit,) = gate.qubits
+            pending[qubit] = gate.parameter @ pending.get(qubit, IDENTITY)
+        else:
+            flush(gate.qubits)
+            merged.append(gate)
+    flush(pending)
+    return merged
+
+
+def idle(names: Set[str], qubits: Iterable[int]) -> list[Gate]:
+    """Return gates that do nothing, for a device that knows a qubit only by its gates."""
+    if "gpi" in names:
+        return [Gate("gpi", (qubit,), 0.0) for qubit in qubits for _ in range(2)]
+    name, angles = ("r", (0.0, 0.0)) if "r" in names and "rz" not in names else ("rz", 0.0)
+    return [Gate(name, (qubit,), angles) for qubit in qubits]
+
+
 class Pauli(NamedTuple):
     """X if `flip`, and then a rotation about Z. At angles 0 and π these are I, Z, X and Y."""
 
@@ -105,12 +136,6 @@ class GateSet:
         """Return the gates between a circuit and the measurement of a qubit in X, Y or Z."""
         change = {"X": self.from_x, "Y": self.from_y, "Z": ()}[basis]
         return [*change, *self.gates(Pauli(flipped))]
-
-    def idle(self) -> list[Gate]:
-        """Return gates that do nothing, for a device that knows a qubit only by its gates."""
-        if self.flip == "gpi":
-            return [_gate("gpi", 0.0)] * 2
-        return [_gate("r", 0.0, 0.0) if self.flip == "r" else _gate("rz", 0.0)]
 
     def gates(self, pauli: Pauli) -> list[Gate]:
         """Return the gates that apply a Pauli, up to a global phase."""

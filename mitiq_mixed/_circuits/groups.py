@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from mitiq_mixed._circuits.bit_function import BitFunction, evaluate
 from mitiq_mixed._circuits.observables import (
     PROJECTORS,
+    BitFunction,
     Terms,
     Word,
     basis_of,
     bounds_of,
+    evaluate,
     mixed_value,
 )
 from mitiq_mixed._circuits.readout import Basis, Bitstrings

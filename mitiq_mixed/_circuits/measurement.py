@@ -11,9 +11,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from mitiq_mixed._arrays import Floats
 from mitiq_mixed._checks import warn
-from mitiq_mixed._circuits.bit_function import BitFunction, evaluate
 from mitiq_mixed._circuits.front_end import FrontEnd
+from mitiq_mixed._circuits.gates import IDENTITY, PAULIS
 from mitiq_mixed._circuits.groups import (
     Group,
     Part,
@@ -27,9 +28,11 @@ from mitiq_mixed._circuits.groups import (
 )
 from mitiq_mixed._circuits.observables import (
     PROJECTORS,
+    BitFunction,
     PauliSum,
     Terms,
     Word,
+    evaluate,
     is_pauli,
     pauli_sum,
 )
@@ -37,7 +40,12 @@ from mitiq_mixed._circuits.readout import Basis, Bitstrings, Register, all_outco
 from mitiq_mixed._circuits.sdk import sdk_of
 from mitiq_mixed._diagonal import Diagonal
 
-Floats = NDArray[np.float64]
+_FACTORS = {"I": IDENTITY} | {name.upper(): matrix for name, matrix in PAULIS.items()}
+_FACTORS |= {
+    letter: (IDENTITY + (-1) ** kept * _FACTORS[pauli]) / 2
+    for letter, (pauli, kept) in PROJECTORS.items()
+}
+"""The matrix of each letter of a word."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -276,31 +284,12 @@ def _expectation(matrix: NDArray[Any], labels: Sequence[int], observable: Part) 
 
 
 def _trace(matrix: NDArray[Any], labels: Sequence[int], word: Word) -> float:
-    """A Pauli word has one entry in each column, so its trace with ρ needs no matrix product.
-
-    A projector is (1 ± P)/2. In the Z basis that keeps half of the columns, and in another it adds
-    an entry to each.
-    """
-    bit = {label: 1 << place for place, label in enumerate(reversed(labels))}
-    flips = sum(bit[qubit] for qubit, letter in word if letter in "XY")
-    phases = sum(bit[qubit] for qubit, letter in word if letter in "YZ")
-    columns = np.arange(len(matrix))
-    rows, entries = _apply(columns, np.ones(len(matrix)), flips, phases)
-    for qubit, letter in word:
-        if letter in PROJECTORS:
-            pauli, kept = PROJECTORS[letter]
-            flip, phase = bit[qubit] * (pauli != "Z"), bit[qubit] * (pauli != "X")
-            moved, added = _apply(rows, (-1) ** kept * entries, flip, phase)
-            if flip:
-                rows, entries = np.stack([rows, moved]), np.stack([entries, added]) / 2
-            else:
-                entries = (entries + added) / 2
+    """Return Tr(ρ·W) from the few entries of W that are not 0: one in each row, for Paulis."""
+    letters = dict(word)
+    rows, columns, entries = np.zeros(1, int), np.zeros(1, int), np.ones(1, complex)
+    for label in labels:  # a Kronecker product
+        factor = _FACTORS[letters.get(label, "I")]
+        row, column = factor.nonzero()
+        rows, columns = np.add.outer(row, 2 * rows), np.add.outer(column, 2 * columns)
+        entries = np.multiply.outer(factor[row, column], entries)
     return float((entries * matrix[columns, rows]).sum().real)
-
-
-def _apply(
-    states: NDArray[Any], amplitudes: NDArray[Any], flips: int, phases: int
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Apply to basis states the Pauli with X on the bits `flips`, Z on `phases` and Y on both."""
-    signs = 1.0 - 2.0 * (np.bitwise_count(states & phases) & 1)
-    return states ^ flips, 1j ** (flips & phases).bit_count() * signs * amplitudes

@@ -25,6 +25,7 @@ class MirrorCircuits(ScaledCircuits):
     scale 2M is the mirror scaled by M.
 
     Attributes:
+        single: The user's circuit.
         terms: What to measure, on the circuit's labels.
         bare: The circuit at scale `BARE`.
         can_be_corrected: Whether probes could remove the readout error from the observables.
@@ -33,18 +34,13 @@ class MirrorCircuits(ScaledCircuits):
     def __init__(
         self, circuit: Any, observables: Sequence[Any], scale_noise: Callable[[Any, float], Any]
     ) -> None:
-        self._single = front_end_of(circuit)
-        check_foldable(self._single)
-        super().__init__(self._single.mirror(), scale_noise)
+        self.single = front_end_of(circuit)
+        check_foldable(self.single)
+        super().__init__(self.single.mirror(), scale_noise)
         parts = Measurement.of(observables, self.front_end).observables if observables else ()
         self.terms = _all_zeros_terms(self.front_end, parts)
         self.can_be_corrected = all(map(can_be_corrected, parts))
         self.bare = self.front_end.without_gates()
-
-    @property
-    def folds_changed(self) -> bool:
-        """Whether version 1 checkpoints hold shots of other, wrong mirrors of this circuit."""
-        return self._single.folds_changed() or super().folds_changed
 
     def fingerprint(self) -> str:
         """Return a hash unlike that of a run on the same mirror, whose scales mean other things."""
@@ -64,7 +60,7 @@ class MirrorCircuits(ScaledCircuits):
     ) -> float:
         """Return a function at one depth. A bare readout is charged as one copy of the circuit."""
         if scale == BARE:
-            return function(self._single.copy())
+            return function(self.single.copy())
         return super().evaluate(function, scale / 2, repeat, translate, twirled)
 
     def identity(self, scale: float, repeat: int = 0) -> str:

@@ -77,13 +77,6 @@ class ScaledCircuits:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_recent": {}, "_prices": {}, "_twirl_prices": {}}
 
-    @property
-    def folds_changed(self) -> bool:
-        """Whether version 1 checkpoints hold shots of other, wrong folds of this circuit."""
-        if self._folding is None:
-            return is_native(self.scale_noise) and self.front_end.is_rewritten_by_mitiq
-        return self.front_end.folds_changed()
-
     def leave_folding_to_mitiq(self) -> None:
         """Call `scale_noise` as given from now on, and take it at its word."""
         self._folding, self.name = None, _name_of(self.scale_noise)

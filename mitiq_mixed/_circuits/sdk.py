@@ -109,7 +109,7 @@ class Sdk(ABC):
 
     # Devices
 
-    def backend(self, device: object) -> Any:
+    def backend(self, device: object, /) -> Any:
         """Return the `Backend` that drives one of the SDK's devices or samplers."""
         raise TypeError(
             "`backend` must be a Qiskit back end or sampler, a Cirq sampler or a Braket device, "
@@ -192,7 +192,7 @@ CLASS_PATHS: dict[str | None, str] = {}
 
 def sdk_of(value: object) -> Sdk:
     """Return the SDK that an object or a class comes from, which is imported if it is new."""
-    return _sdk_for(package_of_class(value if isinstance(value, type) else type(value)))
+    return _sdk_for(home_of(value))
 
 
 def sdk_of_circuit(circuit: object) -> Sdk:
@@ -201,9 +201,13 @@ def sdk_of_circuit(circuit: object) -> Sdk:
     return sdk if isinstance(circuit, sdk.circuit_type) else _sdk_for(None)
 
 
+def home_of(value: object) -> str:
+    """Name the SDK's package that an object or a class derives from, or else its own package."""
+    return _package_of_class(value if isinstance(value, type) else type(value))
+
+
 @functools.lru_cache(maxsize=256)
-def package_of_class(kind: type) -> str:
-    """Name the SDK's package that a class or one of its bases is from, or else its own."""
+def _package_of_class(kind: type) -> str:
     packages = [base.__module__.partition(".")[0] for base in kind.__mro__]
     return next((package for package in packages if package in CLASS_PATHS), packages[0])
 

@@ -17,15 +17,18 @@ import numpy as np
 from mitiq_mixed._circuits.compiling import Chip
 from mitiq_mixed._circuits.gates import Gate, fault_probability
 from mitiq_mixed._circuits.readout import Bitstrings
+from mitiq_mixed._circuits.sdk import ByIdentity
 from mitiq_mixed._cirq import simulators
 from mitiq_mixed._cirq.front_end import check_bound, qubit_labels
 from mitiq_mixed._cirq.gates import is_measurement
 from mitiq_mixed._executors.backend import (
+    FAULTS,
     Backend,
     LaidOut,
     LocalSubmission,
     Replies,
     Specification,
+    StatedFunction,
     Stream,
     Submission,
     job_seed,
@@ -163,7 +166,7 @@ class CirqSampler(CirqBackend):
         """A simulator states its noise by its noise model. No such sampler states durations."""
         held = (getattr(each, "noise", None) for each in simulators.samplers_in(self._sampler))
         models = [each for each in (self.noise, *held) if simulators.noise_name(each)]
-        return Specification(_ChannelNoise(models) if models else None)
+        return Specification(StatedFunction(FAULTS, _faults, models) if models else None)
 
     def _sampler_identity(self) -> str:
         """Name the sampler and its noise model."""
@@ -209,25 +212,16 @@ class CirqSampler(CirqBackend):
             yield place, reply
 
 
-class _ChannelNoise:
-    """The number of faults that some noise models are expected to put into a circuit."""
+def _faults(models: Sequence[Any], circuit: Any) -> float:
+    """Return the number of faults that some noise models are expected to put into a circuit."""
 
-    def __init__(self, models: Sequence[Any]) -> None:
-        self._models = models
+    @ByIdentity
+    def chance(gate: Any) -> float:
+        is_noise = not (cirq.has_unitary(gate) or cirq.is_measurement(gate))
+        return fault_probability(cirq.kraus(gate)) if is_noise else 0.0
 
-    def __repr__(self) -> str:
-        return "<the faults that the noise model adds>"
-
-    def __call__(self, circuit: Any) -> float:
-        noisy = (circuit.unfreeze().with_noise(model) for model in self._models)
-        gates = [op.gate for each in noisy for op in each.all_operations() if op.gate]
-        distinct = {id(gate): gate for gate in gates}  # folds repeat the same objects
-        faults = {
-            key: fault_probability(cirq.kraus(gate))
-            for key, gate in distinct.items()
-            if not (cirq.has_unitary(gate) or cirq.is_measurement(gate))
-        }
-        return math.fsum(faults.get(id(gate), 0.0) for gate in gates)
+    noisy = (circuit.unfreeze().with_noise(model) for model in models)
+    return math.fsum(chance(op.gate) for each in noisy for op in each.all_operations() if op.gate)
 
 
 def _in_one_batch(sampler: Any, circuits: list[Any], shots: list[int]) -> Iterator[tuple[int, Any]]:

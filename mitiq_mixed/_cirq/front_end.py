@@ -115,7 +115,7 @@ class CirqFrontEnd(front_end.FrontEnd):
         folded.append(self._ending)
         return folded
 
-    def folds_changed(self) -> bool:
+    def mends_inverses(self) -> bool:
         return self._inverter.differs_from_cirq
 
     def mirror(self) -> Any:

@@ -14,11 +14,18 @@ from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits.compiling import DEAD_ERROR, Chip
 from mitiq_mixed._circuits.gates import Gate
 from mitiq_mixed._circuits.readout import Bitstrings
-from mitiq_mixed._circuits.sdk import comes_from, is_method_of
+from mitiq_mixed._circuits.sdk import ByIdentity, comes_from, is_method_of
 from mitiq_mixed._cirq.backends import CirqBackend, CirqProvider, CirqSampler, MeasurementKeys
 from mitiq_mixed._cirq.gates import is_measurement, made, package_of
 from mitiq_mixed._cirq.simulators import identity_of, warn_if_seeded
-from mitiq_mixed._executors.backend import Specification, Stream, Submission, job_seed
+from mitiq_mixed._executors.backend import (
+    DURATION,
+    Specification,
+    StatedFunction,
+    Stream,
+    Submission,
+    job_seed,
+)
 from mitiq_mixed._executors.provider_job import ProviderJob, ionq_specification, is_not_found
 
 _GOOGLE, _IONQ = "cirq_google", "cirq_ionq"
@@ -80,8 +87,8 @@ class GoogleProcessor(CirqProvider):
         durations = getattr(self._device.metadata, "gate_durations", None)
         if not durations:
             return Specification(errors)
-        time = _Moments(durations)
-        return Specification(errors, time, time.seconds(cirq.measure(self._qubit(0))))
+        time = StatedFunction(DURATION, _duration, durations)
+        return Specification(errors, time, time(cirq.Circuit(cirq.measure(self._qubit(0)))))
 
     def _sampler_identity(self) -> str:
         """Name the processor and its configuration, but not the calibration run."""
@@ -234,25 +241,16 @@ class GoogleProcessor(CirqProvider):
         return self._processor.get_device()
 
 
-class _Moments:
-    """The seconds of a circuit whose moments each take as long as their slowest gate."""
+def _duration(durations: Mapping[Any, Any], circuit: Any) -> float:
+    """Return the seconds of a circuit whose moments each take as long as their slowest gate."""
 
-    def __init__(self, durations: Mapping[Any, Any]) -> None:
-        self._durations = durations
-
-    def __repr__(self) -> str:
-        return "<the duration of a circuit on the device>"
-
-    def __call__(self, circuit: Any) -> float:
-        distinct = {id(op): op for op in circuit.all_operations()}  # a fold repeats the same few
-        seconds = {key: self.seconds(op) for key, op in distinct.items()}
-        return math.fsum(max((seconds[id(op)] for op in each), default=0.0) for each in circuit)
-
-    def seconds(self, op: Any) -> float:
-        """Return the duration of one operation."""
-        stated = [time for family, time in self._durations.items() if op in family]
+    @ByIdentity
+    def seconds(op: Any) -> float:
+        stated = [time for family, time in durations.items() if op in family]
         stated += [op.gate.duration] if isinstance(op.gate, cirq.WaitGate) else []
         return float(max((time.total_nanos() for time in stated), default=0.0)) * 1e-9
+
+    return math.fsum(max(map(seconds, moment), default=0.0) for moment in circuit)
 
 
 class _EngineJob(ProviderJob):

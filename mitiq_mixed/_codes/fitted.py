@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self, cast
 
 from mitiq_mixed._circuits.pricing import is_additive
@@ -95,15 +96,12 @@ class CodeForecast:
         def weight(circuit: Any) -> float:
             return math.fsum(_weight(places) for places in sdk.pulses(circuit))
 
-        def depth(circuit: Any) -> float:
-            return _depth(sdk, circuit)
-
         entangling = [sdk.entangling_part(circuit) for circuit in (encoded, empty)]
         bare_noise, (noise, check_noise, pairs, check_pairs) = _values(
             physical.noise, weight, given, bare, [encoded, empty, *entangling]
         )
         bare_time, (time, check_time) = _values(
-            physical.shot_time or 1.0, depth, given, bare, [encoded, empty]
+            physical.shot_time or 1.0, partial(_depth, sdk), given, bare, [encoded, empty]
         )
         is_timed = bool(physical.shot_time)  # a budget in shots counts the overhead alone
         noise, time = max(noise - check_noise, 0.0), max(time - check_time, bare_time)
@@ -116,7 +114,7 @@ class CodeForecast:
             gates=Cost(undetected, max(noise - undetected, 0.0), time * is_timed),
             check=Cost(in_swaps, check_noise - in_swaps + readout, check_time * is_timed),
             # A device with a fault in every shot is of no use: 1 or more is taken for a mere unit.
-            are_probabilities=bare_noise < 1 or _sums_error_rates(physical.noise),
+            are_probabilities=bare_noise < 1 or is_additive(physical.noise),
             slowdown=time / bare_time,
             two_qubit_error=pairs / weight(entangling[0]),
             misread=max(_readout_error(physical, width) - readout / width, 0.0),
@@ -213,10 +211,6 @@ def _readout_error(physical: ModeSpec, width: int) -> float:
     stated = physical._backend.readout_errors(range(width)) if physical._backend else {}
     rates = stated or getattr(physical.noise, "_readout_errors", {})
     return min(math.fsum(rates.get(qubit, 0.0) for qubit in range(width)) / width, 0.49)
-
-
-def _sums_error_rates(noise: object) -> bool:
-    return callable(noise) and is_additive(noise)
 
 
 def _weight(places: Any) -> float:

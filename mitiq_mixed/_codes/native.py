@@ -15,6 +15,7 @@ from mitiq_mixed._circuits.gates import (
     QUARTER_TURN,
     Gate,
     Matrix,
+    merged_runs,
     quarter_turns,
     rotation_matrix,
     same_up_to_phase,
@@ -86,7 +87,7 @@ class NativeGates:
             parts = self._cx(*qubits)
         else:
             parts = self._rotation(name[1], qubits, turns)
-        gates = self._merged(parts)
+        gates = merged_runs(parts, self._word)
         free = [i for i, gate in enumerate(gates) if gate.name[0] == "r" and gate.parameter is None]
         return gates, free[0] - len(gates) if free else None
 
@@ -134,27 +135,9 @@ class NativeGates:
         there, back = ([_clifford(q, matrix) for q in qubits] for matrix in (turn, turn.conj().T))
         return [*there, *gates, *back]
 
-    def _merged(self, parts: list[Gate]) -> list[Gate]:
-        """Multiply neighbouring one-qubit Cliffords, and write each product in this set."""
-        gates: list[Gate] = []
-        pending: dict[int, Matrix] = {}
-
-        def flush(qubits: Iterable[int]) -> None:
-            for qubit in qubits:
-                product = pending.pop(qubit, IDENTITY)
-                words = _clifford_words(self._single)
-                word = next(word for matrix, word in words if same_up_to_phase(matrix, product))
-                gates.extend(Gate(name, (qubit,), angle) for name, angle in word)
-
-        for part in parts:
-            if part.name == "clifford":
-                (qubit,) = part.qubits
-                pending[qubit] = part.parameter @ pending.get(qubit, IDENTITY)
-            else:
-                flush(part.qubits)
-                gates.append(part)
-        flush(list(pending))
-        return gates
+    def _word(self, clifford: Matrix) -> _Word:
+        words = _clifford_words(self._single)
+        return next(word for matrix, word in words if same_up_to_phase(matrix, clifford))
 
 
 @functools.lru_cache(maxsize=16)
@@ -164,7 +147,7 @@ def native_gates(used: frozenset[str]) -> NativeGates:
 
 
 def _clifford(qubit: int, matrix: Matrix) -> Gate:
-    return Gate("clifford", (qubit,), matrix)
+    return Gate("unitary", (qubit,), matrix)
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from mitiq_mixed import _checks
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._comparison.table import Comparison, Row, Trial
-from mitiq_mixed._executors.encoded import EncodedExecutor
+from mitiq_mixed._executors.mode import EncodedExecutor
 from mitiq_mixed._factories.adaptive import MixedFactory
 from mitiq_mixed._factories.base import BaseFactory, ExecutorOption
 from mitiq_mixed._factories.classic import MixedPolyFactory, MixedRichardsonFactory

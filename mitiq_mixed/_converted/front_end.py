@@ -62,15 +62,15 @@ class ConvertedFrontEnd(CirqFrontEnd):
         return copy.deepcopy(self._given)
 
     def content(self) -> object:
-        read = CirqFrontEnd(_read(self._given)[0]) if self._is_mended else super()
-        return self._sdk, self.register.labels, read.content()
+        read = _read(self._given)[0] if self._is_mended else self._circuit
+        return self._sdk, self.register.labels, CirqFrontEnd(read).content()
 
-    def folds_changed(self) -> bool:
+    def mends_inverses(self) -> bool:
         mirrors = (to_cirq(mirror)[0] for mirror in (self.mirror(), self.mirror_by_cirq()))
         return self._is_mended or len({sum(map(len, mirror)) for mirror in mirrors}) > 1
 
     def mirror_by_cirq(self) -> Any:
-        """Return the mirror with Cirq's own inverses, which version 1 checkpoints ran."""
+        """Return the mirror with Cirq's own inverses, as Mitiq would make it."""
         plain = CirqFrontEnd(self._circuit.copy(), self._qubits)
         plain.prepare_folding()
         return self.export(plain.mirror())

@@ -45,11 +45,11 @@ class TextFrontEnd(QiskitFrontEnd):
     def content(self) -> object:
         return self._by_mitiq.content() if self._by_mitiq else ("openqasm", super().content())
 
-    def folds_changed(self) -> bool:
+    def mends_inverses(self) -> bool:
         if self._by_mitiq is None:
             return False
         self._by_mitiq.prepare_folding()
-        return self._by_mitiq.folds_changed()
+        return self._by_mitiq.mends_inverses()
 
     def fold_mark(self) -> str:
         return ""

@@ -34,6 +34,9 @@ Replies = Iterator[tuple[int, Bitstrings | Exception]]
 DEFAULT_OPTIONS = "; default options"
 """Ends the identity of a provider's device whose options are all as they come."""
 
+FAULTS, DURATION = "the faults that the noise model adds", "the duration of a circuit on the device"
+"""What a `StatedFunction` is called."""
+
 _HARMLESS = re.compile(
     r"(default_)?shots|\w*seed\w*|memory|\w*time_?out\w*|wait|poll\w*|\w*retr(y|ies)\w*|verbose"
     r"|log_\w+|(job_)?tags?|job_name|session_id|run_name|snapshot_id|max_concurrent_jobs"
@@ -100,6 +103,21 @@ class Specification:
     gate_errors: Any = None
     durations: Any = None
     between_shots: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class StatedFunction:
+    """A circuit's noise or time, which a `function` works out from what a device has `stated`."""
+
+    description: str
+    function: Callable[[Any, Any], float]
+    stated: Any
+
+    def __repr__(self) -> str:
+        return f"<{self.description}>"
+
+    def __call__(self, circuit: Any) -> float:
+        return self.function(self.stated, circuit)
 
 
 class LaidOut(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 import mitiq
 
 from mitiq_mixed._executors.backend import backend_of
-from mitiq_mixed._executors.outcome import SignatureMismatch
+from mitiq_mixed._executors.call import SignatureMismatch
 from mitiq_mixed._records import Kind
 
 # Hints are matched as text, since they may be strings whose names cannot be resolved from here.

@@ -6,7 +6,7 @@ from typing import Any
 
 from mitiq.zne.inference import ExtrapolationError
 
-from mitiq_mixed._executors.outcome import SignatureMismatch
+from mitiq_mixed._executors.call import SignatureMismatch
 from mitiq_mixed._factories.report import announce, points_of, results_of, sweep_result_of
 from mitiq_mixed._point import Point
 from mitiq_mixed._result import MixedResult, NoFit

@@ -1,7 +1,6 @@
 """Qiskit's two ways to run circuits, `BackendV2` and `BaseSamplerV2`, and their jobs."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -9,14 +8,15 @@ from qiskit.exceptions import QiskitError
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers import BackendV2
 
+from mitiq_mixed._circuits.front_end import front_end_of
 from mitiq_mixed._circuits.readout import Bitstrings
-from mitiq_mixed._circuits.sdk import comes_from
+from mitiq_mixed._circuits.sdk import ByIdentity, comes_from
 from mitiq_mixed._executors.backend import (
+    DURATION,
     Backend,
     LaidOut,
-    LocalSubmission,
-    Replies,
     Specification,
+    StatedFunction,
     Stream,
     Submission,
     changed,
@@ -26,7 +26,7 @@ from mitiq_mixed._executors.provider_job import ProviderJob, packed
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS
 from mitiq_mixed._qiskit import simulators
 from mitiq_mixed._qiskit.results import Clbits
-from mitiq_mixed._qiskit.translation import ENCODED, Layouts, Translator
+from mitiq_mixed._qiskit.translation import ENCODED, Translator
 
 _FAILED = ("ERROR", "CANCELLED")
 
@@ -71,35 +71,34 @@ class QiskitBackend(Backend):
         return self._fewest_shots
 
     def specification(self) -> Specification:
-        target = getattr(self._backend, "target", None) or {}
+        target, model = self._target, self._noise_model
         gates = _stated(target, target.keys() - {"measure", "reset"})
-        model = simulators.noise_model_of(self._backend, self._run_options())
-        errors = simulators.gate_errors(model) if hasattr(model, "to_dict") else None
+        errors = simulators.gate_errors(model, target) if hasattr(model, "to_dict") else None
         readout = max((each.duration or 0 for each in _stated(target, ["measure"])), default=0)
+        duration = StatedFunction(DURATION, _duration, target)
         return Specification(
             target if any(each.error for each in gates) else errors,
-            _Duration(target) if any(each.duration for each in gates) else None,
+            duration if any(each.duration for each in gates) else None,
             self._delay() + readout,
         )
 
     def needs_layout(self, circuit: Any) -> bool:
-        target = getattr(self._backend, "target", None) or {}
-        has_places = any(qubits for placed in target.values() for qubits in placed)
-        is_ours = isinstance(circuit, QuantumCircuit)
-        return has_places and is_ours and self._layouts.is_needed(circuit)
+        """OpenQASM text counts even where it can stay as it is, since it has to be loaded."""
+        loaded = _loaded(circuit)
+        if not isinstance(loaded, QuantumCircuit):
+            return False
+        return loaded is not circuit or self.translator.needs_layout(loaded)
 
     def choose_qubits(self, circuit: Any) -> Sequence[int]:
-        return self._layouts.choose(circuit)
+        return self.translator.choose_qubits(_loaded(circuit))
 
     def lay_out(self, circuit: Any, qubits: Sequence[int]) -> LaidOut:
-        return self._layouts.apply(circuit, qubits)
+        return self.translator.lay_out(_loaded(circuit), qubits)
 
     def readout_errors(self, qubits: Iterable[int]) -> dict[int, float]:
-        model = simulators.noise_model_of(self._backend, self._run_options())
-        if hasattr(model, "to_dict"):
-            return simulators.readout_errors(model, qubits)
-        target = getattr(self._backend, "target", None) or {}
-        placed = target.get("measure", {})
+        if hasattr(self._noise_model, "to_dict"):
+            return simulators.readout_errors(self._noise_model, qubits)
+        placed = self._target.get("measure", {})
         errors = {qubit: getattr(placed.get((qubit,)), "error", None) for qubit in qubits}
         return {qubit: error for qubit, error in errors.items() if error}
 
@@ -122,9 +121,10 @@ class QiskitBackend(Backend):
     def submit(
         self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
     ) -> Submission:
-        if self.has_queue:
-            return self._send(circuits, shots, streams, name)
-        return LocalSubmission(self._simulate, circuits, shots, streams, name)
+        native, clbits = ByIdentity(self.translate), ByIdentity(Clbits.of)
+        seed = None if self.seed is None else job_seed(self.seed, streams)
+        job = self._run(list(map(native, circuits)), list(map(int, shots)), seed, name)
+        return QiskitJob(job, dict(enumerate(map(clbits, circuits))), self.name, size=len(circuits))
 
     def retrieve(
         self, provider_id: str | None, name: str, circuits: Mapping[int, Any]
@@ -138,58 +138,37 @@ class QiskitBackend(Backend):
         return QiskitJob(job, readouts, self.name, provider_id=provider_id)
 
     def _description(self) -> str:
-        noise = simulators.noise_of(
-            self._backend, self._run_options(), from_target=not self.has_queue
-        )
+        noise = simulators.noise_of(self._backend, self._noise_model, not self.has_queue)
         return f"{self.name}, noise {noise}" if noise else self.name
 
     def _changed_options(self) -> dict[str, Any]:
         options = {**getattr(self._backend, "options", {}), **self._run_options()}
         # Despite its name, this is the documented way in which a back end states its defaults.
         defaults: Any = getattr(self._backend, "_default_options", dict)() or {}
-        if not hasattr(model := options.get("noise_model"), "to_dict") and not isinstance(
-            model, str
-        ):
+        if not (hasattr(model := self._noise_model, "to_dict") or isinstance(model, str)):
             options["noise"] = options.get("noise", model)  # a kind that the description omits
         return changed(simulators.without_tuning(self._backend, options), defaults)
 
-    @cached_property
-    def _layouts(self) -> Layouts:
-        return Layouts(self.name, self.translator)
+    @property
+    def _target(self) -> Any:
+        return getattr(self._backend, "target", None) or {}
+
+    @property
+    def _noise_model(self) -> Any:
+        """The noise model that a simulator was given, or its name, or None."""
+        own = getattr(getattr(self._backend, "options", None), "noise_model", None)
+        return self._run_options().get("noise_model", own)
 
     def _placed(self, circuit: Any) -> Any:
         """Keep the built-in code's circuits off what is dead, as the user cannot."""
-        is_ours = self.lays_out and ENCODED in getattr(circuit, "metadata", ())
-        return (
-            self._layouts.around_the_dead(circuit) if is_ours and self.translator.dead else circuit
-        )
+        if self.lays_out and ENCODED in getattr(circuit, "metadata", ()) and self.translator.dead:
+            return self.translator.around_the_dead(circuit)
+        return circuit
 
     def _delay(self) -> float:
         """Return the seconds that the device waits between shots."""
         chosen = self._run_options().get("rep_delay")
         return chosen or getattr(self._backend, "default_rep_delay", None) or 0.0
-
-    def _send(
-        self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
-    ) -> Submission:
-        """Queue a job, and return it without waiting."""
-        distinct = {id(circuit): circuit for circuit in circuits}
-        native = {key: self.translate(circuit) for key, circuit in distinct.items()}
-        clbits = {key: Clbits.of(circuit) for key, circuit in distinct.items()}
-        seed = None if self.seed is None else job_seed(self.seed, streams)
-        job = self._run([native[id(c)] for c in circuits], list(map(int, shots)), seed, name)
-        readouts = {place: clbits[id(circuit)] for place, circuit in enumerate(circuits)}
-        return QiskitJob(job, readouts, self.name, size=len(circuits))
-
-    def _simulate(
-        self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str
-    ) -> Replies:
-        """Run a job in this process, where no error leaves it alive."""
-        try:
-            replies = list(self._send(circuits, shots, streams, name).results())
-        except Exception as error:
-            replies = [(place, error) for place in range(len(circuits))]
-        yield from replies
 
     def _fetch(self, provider_id: str) -> Any:
         """Fetch a job by the call that its provider has for that."""
@@ -265,20 +244,12 @@ class QiskitSampler(QiskitBackend):
         return self._seeded(seed).run([(c, None, n) for c, n in zip(circuits, shots, strict=True)])
 
 
-class _Duration:
-    """The seconds from a circuit's first gate to the end of its last, by a `Target`."""
-
-    def __init__(self, target: Any) -> None:
-        self._target = target
-
-    def __repr__(self) -> str:
-        return "<the duration of a circuit on the device>"
-
-    def __call__(self, circuit: Any) -> float:
-        try:
-            return float(circuit.estimate_duration(self._target, unit="s"))
-        except QiskitError as error:
-            raise ValueError(f"The device states no duration for `circuit`: {error}") from None
+def _duration(target: Any, circuit: Any) -> float:
+    """Return the seconds from a circuit's first gate to the end of its last."""
+    try:
+        return float(circuit.estimate_duration(target, unit="s"))
+    except QiskitError as error:
+        raise ValueError(f"The device states no duration for `circuit`: {error}") from None
 
 
 class QiskitJob(ProviderJob):
@@ -351,11 +322,15 @@ def says_failed(error: Exception) -> bool:
     return comes_from(error, "qiskit_ionq", "IonQJobFailureError")
 
 
+def _loaded(circuit: Any) -> Any:
+    """Return OpenQASM text as a new circuit, and anything else as it is."""
+    return front_end_of(circuit).draft(circuit) if isinstance(circuit, str) else circuit
+
+
 def _lasting_id(job: Any) -> str | None:
     """Return a job's id, unless it runs in this process and so ends with it."""
-    if comes_from(job, "qiskit", "PrimitiveJob", "BasicProviderJob") or comes_from(
-        job, "qiskit_aer"
-    ):
+    is_qiskits = comes_from(job, "qiskit", "PrimitiveJob", "BasicProviderJob")
+    if is_qiskits or comes_from(job, "qiskit_aer"):
         return None
     job_id = getattr(job, "job_id", None)
     job_id = job_id() if callable(job_id) else job_id

@@ -148,7 +148,7 @@ class QiskitFrontEnd(front_end.FrontEnd):
                 blocks += [self._undo_from(start), self._block(self._body[start:])]
         return self._joined([self._block(self._start), *blocks, self._block(self._ending)])
 
-    def folds_changed(self) -> bool:
+    def mends_inverses(self) -> bool:
         waits_last = any(step.name == "delay" for step in self._ending)
         changed = self._is_split or self._inverter.has_provider_gates or bool(self.fold_mark())
         return waits_last or changed

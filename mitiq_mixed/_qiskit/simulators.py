@@ -10,6 +10,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from qiskit.circuit import CONTROL_FLOW_OP_NAMES
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.quantum_info import Kraus, Pauli, SuperOp, average_gate_fidelity
@@ -142,12 +143,6 @@ def check_for_statevector(circuit: Any) -> None:
         )
 
 
-def noise_model_of(backend: Any, run_options: Mapping[str, Any]) -> Any:
-    """Return the noise model that a simulator was given, or its name, or None."""
-    own = getattr(getattr(backend, "options", None), "noise_model", None)
-    return run_options.get("noise_model", own)
-
-
 def without_tuning(backend: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out Aer's options for speed. Only those of its approximate methods change a result."""
     return {
@@ -157,8 +152,12 @@ def without_tuning(backend: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def gate_errors(model: Any) -> dict[Any, float] | None:
-    """Return the average infidelity of each gate in Aer's noise model, as a `Target` states it."""
+def gate_errors(model: Any, native: Iterable[str]) -> dict[Any, float] | None:
+    """Return the average infidelity of each gate in Aer's noise model, as a `Target` states it.
+
+    The simulator's other `native` gates have none. A gate that it lacks gets no rate at all, since
+    it has the errors of the gates that it is translated to.
+    """
     errors: dict[Any, float] = {
         (name, tuple(place)) if place else name: _infidelity(error)
         for error in model.to_dict()["errors"]
@@ -166,7 +165,8 @@ def gate_errors(model: Any) -> dict[Any, float] | None:
         for name in set(error["operations"]) - {"measure", "reset"}
         for place in error.get("gate_qubits", [()])
     }
-    return {1: 0.0, 2: 0.0, 3: 0.0} | errors if errors else None
+    free = dict.fromkeys(sorted(set(native) - CONTROL_FLOW_OP_NAMES) or (1, 2, 3), 0.0)
+    return {**free, **errors} if errors else None
 
 
 def readout_errors(model: Any, qubits: Iterable[int]) -> dict[int, float]:
@@ -181,17 +181,16 @@ def readout_errors(model: Any, qubits: Iterable[int]) -> dict[int, float]:
     return {qubit: float(error) for qubit, error in stated.items() if error}
 
 
-def noise_of(backend: Any, run_options: Mapping[str, Any], *, from_target: bool) -> str:
+def noise_of(backend: Any, model: Any, from_target: bool) -> str:
     """Return a hash of the noise that a back end simulates, or "" if it simulates none.
 
     Args:
         backend: A back end, or None.
-        run_options: The options that come with each job. They outrank the back end's own.
+        model: The noise model that it was given, or its name, or None.
         from_target: Whether a fake device's stated errors count. A real one's change daily.
     """
     if is_fake_device(backend):  # it makes its noise model from its target, in its first job
         return short_hash(_stated_errors(backend.target)) if from_target else ""
-    model = noise_model_of(backend, run_options)
     if hasattr(model, "to_dict"):
         return "" if model.is_ideal() else short_hash(model.to_dict())
     return model if isinstance(model, str) else ""

@@ -32,7 +32,7 @@ _BASIC_SIMULATOR_QUBITS = 24
 
 
 class Translator:
-    """What a back end's target allows.
+    """What a back end's target allows, and where on it a circuit does best.
 
     Args:
         name: What to call the device.
@@ -87,7 +87,69 @@ class Translator:
         """Return a circuit in the device's gates: the same object, if it is in them already."""
         return self._translated(circuit)[0]
 
-    def within_bounds(self, native: Any) -> Any:
+    def needs_layout(self, circuit: Any) -> bool:
+        """Whether a circuit has yet to be transpiled, for a device whose qubits are not all alike.
+
+        One that was saved as OpenQASM has lost its layout, but spans the device in its own gates.
+        """
+        has_places = any(qubits for placed in (self._target or {}).values() for qubits in placed)
+        width = self._gates.num_qubits if has_places else None
+        if circuit.layout is not None or width is None or circuit.num_qubits > width:
+            return False
+        is_narrow = circuit.num_qubits < width
+        return bool(is_narrow or self._foreign_gate(circuit) or self._dead_in(circuit))
+
+    def choose_qubits(self, circuit: Any) -> tuple[int, ...]:
+        """Return the qubit on which each of a circuit's starts. Equal pairs get equal ones."""
+        if not self.needs_layout(circuit):
+            return ()
+        place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
+        pairs = frozenset(
+            frozenset(map(place.get, step.qubits)) for step in circuit.data if len(step.qubits) > 1
+        )
+        if (key := (circuit.num_qubits, pairs)) not in self._chosen:
+            measured = circuit.measure_all(inplace=False)  # so that readout errors count too
+            layout = self._laid_out(measured, (), merge=True).layout
+            self._chosen[key] = tuple(layout.initial_index_layout(filter_ancillas=True))
+        return self._chosen[key]
+
+    def lay_out(self, circuit: Any, start: Sequence[int]) -> LaidOut:
+        """Return a circuit in the device's gates, beginning on the qubits `start`."""
+        if not self.needs_layout(circuit):
+            return LaidOut(circuit, {qubit: qubit for qubit in range(circuit.num_qubits)})
+        native = self._laid_out(circuit, start, merge=True)
+        if set(native.count_ops()) <= {"rz", "barrier", "delay", "measure"}:
+            native = self._laid_out(circuit, start, merge=False)  # or nothing is left to fold
+        ends_at = native.layout.final_index_layout()
+        return LaidOut(self._within_bounds(native), dict(enumerate(ends_at)))
+
+    def around_the_dead(self, circuit: Any) -> Any:
+        """Return an encoded circuit on the first qubits that work together.
+
+        It is routed after folding, job by job, so its qubits must not follow the calibration.
+        """
+        graph = nx.Graph(sorted(self._working.build_coupling_map().get_edges()))
+        first = min(max(nx.connected_components(graph), key=len))
+        start = list(nx.bfs_tree(graph, first))[: circuit.num_qubits]
+        return self._within_bounds(self._laid_out(circuit, start, merge=False))
+
+    def _laid_out(self, circuit: Any, start: Sequence[int], merge: bool) -> Any:
+        """Transpile with Qiskit's search for qubits and routes, but drop no entangling gate."""
+        target = self._working
+        try:
+            stages = generate_preset_pass_manager(
+                2, target=target, initial_layout=list(start) or None, seed_transpiler=0
+            )
+            stages.init = generate_preset_pass_manager(0, target=target).init
+            merging = [Optimize1qGatesDecomposition(target=target)] if merge else []
+            stages.optimization = PassManager(merging)
+            return stages.run(circuit)
+        except QiskitError as error:
+            raise ValueError(
+                f"`circuit` cannot be laid out on the working qubits of {self._name}: {error}"
+            ) from None
+
+    def _within_bounds(self, native: Any) -> Any:
         """Return a transpiled circuit with the angles of its `rzz` gates as IBM takes them."""
         if (
             "rzz" in self._bounded
@@ -101,10 +163,6 @@ class Translator:
             native.global_phase = 0
             native.compose(folded, inplace=True)
         return native
-
-    def suits(self, circuit: Any) -> bool:
-        """Whether a circuit has only gates that the device has there, and that work."""
-        return self._foreign_gate(circuit) is None and not self._dead_in(circuit)
 
     @cached_property
     def dead(self) -> frozenset[tuple[str, tuple[int, ...]]]:
@@ -136,7 +194,7 @@ class Translator:
             return circuit, False
         native = self._transpiled(circuit)
         was_routed = bool(native.layout and native.layout.final_layout)
-        native = self.within_bounds(native)
+        native = self._within_bounds(native)
         if self._bounded and (gate := self._foreign_gate(native)):
             raise ValueError(f"{self._name} cannot run `circuit`: it does not allow {gate}.")
         return native, was_routed
@@ -177,12 +235,12 @@ class Translator:
 
     def _transpiled(self, circuit: Any) -> Any:
         try:
-            return transpile(circuit, target=self.gates, optimization_level=0, seed_transpiler=0)
+            return transpile(circuit, target=self._gates, optimization_level=0, seed_transpiler=0)
         except QiskitError as error:
             raise ValueError(f"{self._name} cannot run `circuit`: {error}") from None
 
     @cached_property
-    def gates(self) -> Any:
+    def _gates(self) -> Any:
         """The target without the limits that are checked here, which would stop the transpiler."""
         target = self._target
         if not (self._bounded or self._drops_idle_qubits):
@@ -192,6 +250,26 @@ class Translator:
             properties = None if name in self._anywhere else dict(placed)
             loose.add_instruction(target.operation_from_name(name), properties, name=name)
         return loose
+
+    @cached_property
+    def _working(self) -> Any:
+        """The same without its dead gates, and without the pairs that hold a dead qubit."""
+        target, dead = self._gates, self.dead
+        lost = {qubits[0] for _, qubits in dead if len(qubits) == 1}
+        working = Target(num_qubits=target.num_qubits, dt=target.dt)
+        for name, placed in target.items():
+            kept = {
+                qubits: stated
+                for qubits, stated in placed.items()
+                if len(qubits or ()) < 2 or ((name, qubits) not in dead and lost.isdisjoint(qubits))
+            }
+            properties = None if None in placed or not placed else kept
+            working.add_instruction(target.operation_from_name(name), properties, name=name)
+        return working
+
+    @cached_property
+    def _chosen(self) -> dict[object, tuple[int, ...]]:
+        return {}
 
 
 def _is_anywhere(target: Any, name: str) -> bool:
@@ -207,86 +285,3 @@ def _light_cone(circuit: Any) -> set[Any]:
         if step.clbits or (step.name != "barrier" and not qubits.isdisjoint(step.qubits)):
             qubits.update(step.qubits)
     return qubits
-
-
-class Layouts:
-    """Lays circuits out on one device. Those with the same pairs of qubits get the same places."""
-
-    def __init__(self, name: str, translator: Translator) -> None:
-        self._name, self._translator = name, translator
-        self._chosen: dict[object, tuple[int, ...]] = {}
-
-    def is_needed(self, circuit: Any) -> bool:
-        """Whether a circuit has yet to be transpiled.
-
-        One that was saved as OpenQASM has lost its layout, but spans the device in its own gates.
-        """
-        width = self._working.num_qubits  # None for a simulator whose qubits are all alike
-        if circuit.layout is not None or width is None or circuit.num_qubits > width:
-            return False
-        is_wide = circuit.num_qubits == width
-        return not (is_wide and self._translator.suits(circuit))
-
-    def choose(self, circuit: Any) -> tuple[int, ...]:
-        """Return the device's qubit on which each of a circuit's starts."""
-        place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-        pairs = frozenset(
-            frozenset(map(place.get, step.qubits)) for step in circuit.data if len(step.qubits) > 1
-        )
-        if (key := (circuit.num_qubits, pairs)) not in self._chosen:
-            measured = circuit.measure_all(inplace=False)  # so that readout errors count too
-            layout = self._transpiled(measured, None, merge=True).layout
-            self._chosen[key] = tuple(layout.initial_index_layout(filter_ancillas=True))
-        return self._chosen[key]
-
-    def apply(self, circuit: Any, start: Sequence[int]) -> LaidOut:
-        """Return a circuit in the device's gates, beginning on the qubits `start`."""
-        native = self._transpiled(circuit, start, merge=True)
-        if set(native.count_ops()) <= {"rz", "barrier", "delay", "measure"}:
-            native = self._transpiled(circuit, start, merge=False)  # or nothing is left to fold
-        ends_at = native.layout.final_index_layout()
-        return LaidOut(self._translator.within_bounds(native), dict(enumerate(ends_at)))
-
-    def around_the_dead(self, circuit: Any) -> Any:
-        """Return an encoded circuit on the first qubits that work together.
-
-        It is routed after folding, job by job, so its qubits must not follow the calibration.
-        """
-        graph = nx.Graph(sorted(self._working.build_coupling_map().get_edges()))
-        first = min(max(nx.connected_components(graph), key=len))
-        start = list(nx.bfs_tree(graph, first))[: circuit.num_qubits]
-        return self._translator.within_bounds(self._transpiled(circuit, start, merge=False))
-
-    def _transpiled(self, circuit: Any, start: Sequence[int] | None, merge: bool) -> Any:
-        """Transpile with Qiskit's search for qubits and routes, but drop no entangling gate."""
-        target = self._working
-        try:
-            stages = generate_preset_pass_manager(
-                2, target=target, initial_layout=start and list(start), seed_transpiler=0
-            )
-            stages.init = generate_preset_pass_manager(0, target=target).init
-            merging = [Optimize1qGatesDecomposition(target=target)] if merge else []
-            stages.optimization = PassManager(merging)
-            return stages.run(circuit)
-        except QiskitError as error:
-            raise ValueError(
-                f"`circuit` cannot be laid out on the working qubits of {self._name}: {error}"
-            ) from None
-
-    @cached_property
-    def _working(self) -> Any:
-        """The target without its dead gates, and without the pairs that hold a dead qubit."""
-        target, dead = self._translator.gates, self._translator.dead
-        lost = {qubits[0] for _, qubits in dead if len(qubits) == 1}
-        working = Target(num_qubits=target.num_qubits, dt=target.dt)
-        for name, placed in target.items():
-            kept = {
-                qubits: stated
-                for qubits, stated in placed.items()
-                if len(qubits or ()) < 2 or ((name, qubits) not in dead and lost.isdisjoint(qubits))
-            }
-            operation = target.operation_from_name(name)
-            working.add_instruction(
-                operation, None if None in placed or not placed else kept, name=name
-            )
-        return working

@@ -15,8 +15,7 @@ from mitiq_mixed import _checks
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.backend import backend_of
-from mitiq_mixed._executors.encoded import EncodedExecutor
-from mitiq_mixed._executors.mode import ModeSpec
+from mitiq_mixed._executors.mode import EncodedExecutor, ModeSpec
 from mitiq_mixed._gate_noise import GateNoise
 from mitiq_mixed._limits import MAX_FOLDED_GATES
 from mitiq_mixed._model.points import ModeTable, Sites

@@ -13,7 +13,7 @@ from mitiq_mixed._arrays import Ints
 from mitiq_mixed._circuits.correction import ReadoutErrors
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import Basis
-from mitiq_mixed._executors.outcome import BasisReader, Reader
+from mitiq_mixed._executors.call import BasisReader, Reader
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import MAX_SHOTS
 from mitiq_mixed._model.points import Data

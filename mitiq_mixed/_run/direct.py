@@ -16,9 +16,8 @@ from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import Basis, Bitstrings
 from mitiq_mixed._circuits.scaling import ScaledCircuits
 from mitiq_mixed._executors.backend import DEFAULT_SHOTS
-from mitiq_mixed._executors.encoded import BitsOfResult
-from mitiq_mixed._executors.mode import ModeSpec
-from mitiq_mixed._executors.outcome import Reader
+from mitiq_mixed._executors.call import Reader
+from mitiq_mixed._executors.mode import BitsOfResult, ModeSpec
 from mitiq_mixed._model.fit import Fit, FitError
 from mitiq_mixed._planning.state import Forecast, SweepState
 from mitiq_mixed._records import Returned

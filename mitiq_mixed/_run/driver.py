@@ -13,8 +13,7 @@ from concurrent.futures import (
 )
 
 from mitiq_mixed._checks import warn
-from mitiq_mixed._executors.call import Call, Reply
-from mitiq_mixed._executors.outcome import SignatureMismatch
+from mitiq_mixed._executors.call import Call, Reply, SignatureMismatch
 from mitiq_mixed._records import Outcome
 from mitiq_mixed._run.batches import Batch, batches, call_for, has_queue
 from mitiq_mixed._run.log import PlannedJob

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mitiq_mixed._circuits.sdk import comes_from, package_of_class
+from mitiq_mixed._circuits.sdk import comes_from, home_of
 from mitiq_mixed._limits import MAX_VALUES
 from mitiq_mixed._sdks import sdk_of, sdk_of_circuit
 
@@ -79,11 +79,8 @@ def sweep_of(circuits: Any, observables: Any, params: Any) -> Experiment:
 
 def _is_list(value: object) -> bool:
     # Circuits and sums of Paulis are iterable too, so the kinds of list are named.
-    return (
-        isinstance(value, list | tuple | np.ndarray | Iterator | ValuesView)
-        or isinstance(value, sdk_of(value).list_types)
-        or comes_from(value, "pandas", "Series")
-    )
+    kinds = list, tuple, np.ndarray, Iterator, ValuesView, *sdk_of(value).list_types
+    return isinstance(value, kinds) or comes_from(value, "pandas", "Series")
 
 
 def _listed(name: str, value: Any, values_each: int = 1) -> list[Any]:
@@ -108,7 +105,7 @@ def _check_size(values: int, bound: str = "") -> None:
 
 
 def _check_one_sdk(circuits: Sequence[Any]) -> None:
-    packages = [package_of_class(type(circuit)) for circuit in circuits]
+    packages = [home_of(circuit) for circuit in circuits]
     for index, package in enumerate(packages):
         if package != packages[0]:
             raise TypeError(

@@ -13,7 +13,7 @@ from mitiq_mixed._circuits.fingerprint import constants_of, digest
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._executors.backend import DEFAULT_OPTIONS
-from mitiq_mixed._executors.encoded import EncodedExecutor
+from mitiq_mixed._executors.mode import EncodedExecutor
 from mitiq_mixed._executors.signature import name_of
 from mitiq_mixed._records import CircuitShots, Device, Round
 from mitiq_mixed._run.candidates import CandidatePoints

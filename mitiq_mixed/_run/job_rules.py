@@ -10,8 +10,8 @@ import numpy as np
 from mitiq_mixed._arrays import Floats, Ints
 from mitiq_mixed._circuits.readout import Basis
 from mitiq_mixed._executors.backend import Backend
+from mitiq_mixed._executors.call import NEEDS_OBSERVABLE, NEEDS_SHOTS, REFUSES_OBSERVABLE
 from mitiq_mixed._executors.mode import ModeSpec
-from mitiq_mixed._executors.outcome import NEEDS_OBSERVABLE, NEEDS_SHOTS, REFUSES_OBSERVABLE
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._limits import DEFAULT_BITSTRING_SHOTS, MAX_BITSTRING_SHOTS, MAX_SHOTS
 from mitiq_mixed._planning.state import CostModel

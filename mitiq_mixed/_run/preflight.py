@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from mitiq_mixed._circuits.readout import Basis
-from mitiq_mixed._executors.outcome import Reader
+from mitiq_mixed._executors.call import Reader
 from mitiq_mixed._records import CircuitShots
 from mitiq_mixed._run.circuit_run import CircuitRun
 

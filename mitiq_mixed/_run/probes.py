@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from mitiq_mixed._arrays import Ints
-from mitiq_mixed._circuits.bit_function import ENUMERATED_QUBITS
 from mitiq_mixed._circuits.correction import ProbeJob, ReadoutErrors, can_be_corrected
 from mitiq_mixed._circuits.measurement import Measurement
+from mitiq_mixed._circuits.observables import ENUMERATED_QUBITS
 from mitiq_mixed._circuits.probe import ProbeCircuits
 from mitiq_mixed._circuits.readout import Basis, Register
-from mitiq_mixed._executors.outcome import BasisReader, Reader
+from mitiq_mixed._executors.call import BasisReader, Reader
 from mitiq_mixed._executors.signature import ExecutorSignature
 from mitiq_mixed._planning.state import ProbeState
 from mitiq_mixed._records import CircuitShots, Returned

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from mitiq_mixed._executors.backend import Submission, submission_name
-from mitiq_mixed._executors.call import Reply, reply_to
-from mitiq_mixed._executors.outcome import Reader
+from mitiq_mixed._executors.call import Reader, Reply, reply_to
 from mitiq_mixed._records import Sent
 from mitiq_mixed._run.batches import Batch, call_for
 from mitiq_mixed._run.log import PlannedJob

@@ -12,9 +12,8 @@ import numpy as np
 
 from mitiq_mixed._checks import warn
 from mitiq_mixed._executors.backend import Stream, Submission
-from mitiq_mixed._executors.call import Request, new_twirl_seed
+from mitiq_mixed._executors.call import Request, SignatureMismatch, new_twirl_seed
 from mitiq_mixed._executors.mode import ModeSpec
-from mitiq_mixed._executors.outcome import SignatureMismatch
 from mitiq_mixed._limits import MAX_JOBS
 from mitiq_mixed._planning.state import SweepState, SweepStrategy
 from mitiq_mixed._records import Failed, Outcome, Record, Returned, Round, Sent

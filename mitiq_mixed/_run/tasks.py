@@ -9,8 +9,7 @@ from mitiq_mixed import _checks
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.pricing import is_additive
 from mitiq_mixed._circuits.scaling import ScaledCircuits
-from mitiq_mixed._executors.encoded import EncodedExecutor
-from mitiq_mixed._executors.mode import ModeSpec
+from mitiq_mixed._executors.mode import EncodedExecutor, ModeSpec
 from mitiq_mixed._limits import MAX_REPEATS
 from mitiq_mixed._planning.rounds import Limits
 from mitiq_mixed._run.candidates import CandidatePoints, UnfoldedPoint

@@ -11,7 +11,7 @@ from typing import Any, get_args
 
 from mitiq_mixed import _checks
 from mitiq_mixed._circuits.fingerprint import constants_of, digest
-from mitiq_mixed._circuits.folding import stock_method
+from mitiq_mixed._circuits.folding import is_native, stock_method
 from mitiq_mixed._circuits.measurement import Measurement
 from mitiq_mixed._circuits.probe import MirrorCircuits, ProbeCircuits
 from mitiq_mixed._circuits.readout import Basis
@@ -100,7 +100,16 @@ def find_run(
         f"{checkpoint.path} holds shots of this circuit from release 0.1, whose folds of it were "
         "wrong, and they are used. Give `checkpoint` a new path to measure afresh."
     )
-    return found, [wrong_folds] * circuits.folds_changed
+    return found, [wrong_folds] * folds_changed(circuits)
+
+
+def folds_changed(circuits: ScaledCircuits) -> bool:
+    """Whether release 0.1 made other, wrong folds of a circuit than are made now."""
+    if isinstance(circuits, MirrorCircuits) and circuits.single.mends_inverses():
+        return True
+    if circuits.name:  # Mitiq, or a function of the user's, does the folding
+        return is_native(circuits.scale_noise) and circuits.front_end.is_rewritten_by_mitiq
+    return circuits.front_end.mends_inverses()
 
 
 def records(

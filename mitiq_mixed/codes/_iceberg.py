@@ -12,7 +12,7 @@ from mitiq_mixed._codes.encoder import NEEDS_BITS, ResultReader, unitary_part
 from mitiq_mixed._codes.fitted import UNDETECTED, FittedCode, refused
 from mitiq_mixed._codes.iceberg import decode
 from mitiq_mixed._executors.backend import backend_of
-from mitiq_mixed._executors.encoded import EncodedExecutor
+from mitiq_mixed._executors.mode import EncodedExecutor
 from mitiq_mixed._limits import MAX_SYNDROME_ROUNDS
 from mitiq_mixed._mode import Mode
 from mitiq_mixed._multi_executor import DualExecutor

@@ -21,6 +21,15 @@ A, B, C = cirq.LineQubit.range(3)
 BELL, ZZ = Circuit().h(0).cnot(0, 1), cirq.Z(A) * cirq.Z(B)
 
 
+@pytest.fixture(autouse=True)
+def seeded_simulators(monkeypatch):
+    """Braket's simulators take no seed. For each task they ask NumPy for a new generator."""
+    new, seeds = np.random.default_rng, np.random.SeedSequence(1)
+    monkeypatch.setattr(
+        np.random, "default_rng", lambda seed=None: new(seeds.spawn(1)[0] if seed is None else seed)
+    )
+
+
 def mode_of(device, **options):
     return Mode.from_backend(device, **{"shot_time": 1e-3, "correct_readout": False} | options)
 
@@ -148,7 +157,7 @@ def test_a_simulators_noise_model_is_its_noise_and_part_of_its_name():
     mode, circuit = simulator(0.05), Circuit().x(0).x(0).x(0)
     assert mode.noise(circuit) == pytest.approx(0.15)
     values = [point.value for point in line(5000).run(circuit, mode, cirq.Z(A)).points]
-    assert values == pytest.approx([-(0.9**3), -(0.9**9)], abs=0.08)  # 6σ: it takes no seed
+    assert values == pytest.approx([-(0.9**3), -(0.9**9)], abs=0.08)  # 6σ
     assert simulator(0.05)._backend.identity() == mode._backend.identity()
     assert simulator(0.06)._backend.identity() != mode._backend.identity()
 
@@ -159,4 +168,4 @@ def test_an_emulators_readout_error_is_measured_on_the_chosen_qubits_and_removed
     for correct_readout in (False, True):
         mode = mode_of(emulator, correct_readout=correct_readout)
         values.append(line(5000).run(BELL, mode, ZZ).points[0].value)
-    assert values[0] / values[1] == pytest.approx(0.94**2, abs=0.07)  # 5σ: it takes no seed
+    assert values[0] / values[1] == pytest.approx(0.94**2, abs=0.07)  # 5σ

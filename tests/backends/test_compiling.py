@@ -68,11 +68,13 @@ def test_any_gates_compile_to_the_same_unitary_on_the_working_pairs(entangler, p
     assert {g.name for g in native} <= pulses | {"entangler", "gpi2"}
 
 
+@pytest.mark.filterwarnings("ignore:The seed of")
 def test_googles_calibration_is_read_and_a_circuit_is_put_on_its_grid():
     engine = cirq_google.engine
     calibration = engine.load_median_device_calibration("rainbow")
     processor = engine.SimulatedLocalProcessor(
         processor_id="rainbow",
+        sampler=cirq.Simulator(seed=1),
         device=engine.create_device_from_processor_id("rainbow"),
         calibrations={calibration.timestamp // 1000: calibration},
     )
@@ -82,7 +84,7 @@ def test_googles_calibration_is_read_and_a_circuit_is_put_on_its_grid():
     [single] = calibration["single_qubit_rb_pauli_error_per_gate"][left,]
     native = cirq.Circuit(cirq.X(left), cirq.Z(right), cirq.SQRT_ISWAP_INV(right, left))
     assert (mode.noise(native), mode.shot_time(native)) == pytest.approx((single + error, 57e-9))
-    assert sweep(mode).values[0] == pytest.approx(EXACT, abs=0.15)  # 6σ: it takes no seed
+    assert sweep(mode).values[0] == pytest.approx(EXACT, abs=0.15)  # 6σ
 
 
 def test_ionqs_calibration_is_read_and_a_circuit_goes_in_native_gates():

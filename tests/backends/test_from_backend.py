@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from clouds import Cloud, ibm_backend
 from mitiq import zne
-from qiskit import QuantumCircuit, qasm2, transpile
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit import Parameter
 from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -82,6 +82,23 @@ def test_aers_noise_model_gives_average_infidelities():
     assert mode._backend.readout_errors([0, 1]) == {1: pytest.approx(0.04)}
 
 
+@pytest.mark.parametrize("bare_cx", [0, 1])
+def test_a_gate_that_aer_lacks_has_the_errors_of_its_translation(bare_cx):
+    model, circuit = NoiseModel(), QuantumCircuit(2)
+    model.add_all_qubit_quantum_error(depolarizing_error(0.04, 2), "cx")
+    circuit.rzz(0.9, 0, 1)
+    for _ in range(bare_cx):
+        circuit.cx(0, 1)
+    backend = AerSimulator(noise_model=model, seed_simulator=1)
+    mode = Mode.from_backend(backend, shot_time=1, correct_readout=False)
+    result = line(100).run(circuit, mode, SparsePauliOp("ZZ")).result
+    faults = (2 + bare_cx) * 0.03
+    assert [point.noise for point in result.points] == pytest.approx([faults, 3 * faults])
+    with pytest.raises(ValueError, match="no error rate for the gate 'rzz'"):
+        mode.noise(circuit)
+    assert MixedFactory(budget=10_000).plan(circuit, codes.iceberg(mode), SparsePauliOp("ZZ"))
+
+
 def test_what_is_not_stated_is_asked_for_by_name():
     for silent in (AerSimulator(), StatevectorSampler()):
         with pytest.raises(ValueError, match=r"Give `noise`.*Give `shot_time`"):
@@ -122,6 +139,21 @@ def test_a_circuit_is_routed_before_it_is_folded_and_its_observables_follow():
         assert result.values[row] == pytest.approx(np.real(exact), abs=0.12)  # 5σ
     assert {len(pairs_of(circuit)) for circuit in sent(cloud)} == {6, 18}
     assert {qubit for each in sent(cloud) for pair in pairs_of(each) for qubit in pair} == {2, 3, 4}
+
+
+@pytest.mark.filterwarnings("error:.*(routed|Transpiling)")
+@pytest.mark.parametrize("form", ["version 2", "version 3", "physical qubits", "on a simulator"])
+def test_openqasm_text_is_loaded(form):
+    circuit, observables = triangle(0.5), [SparsePauliOp("IIZ"), SparsePauliOp("XIY")]
+    exact = np.real(list(map(Statevector(circuit).expectation_value, observables)))
+    mode = Mode.from_backend(with_good_pair(Cloud(), {3, 4}), correct_readout=False)
+    if form == "physical qubits":
+        circuit = transpile(circuit, FakeManilaV2(), initial_layout=[3, 1, 2], seed_transpiler=1)
+        observables = [each.apply_layout(circuit.layout) for each in observables]
+    elif form == "on a simulator":
+        mode = Mode.from_backend(AerSimulator(seed_simulator=1), noise=1, shot_time=1)
+    text = qasm2.dumps(circuit) if form == "version 2" else qasm3.dumps(circuit)
+    assert line().sweep([text], mode, observables).values[0] == pytest.approx(exact, abs=0.12)  # 5σ
 
 
 @pytest.mark.parametrize("pair", [{0, 1}, {3, 4}])

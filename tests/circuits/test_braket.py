@@ -11,6 +11,7 @@ from sdks import mitigate, native_run, never, paulis
 
 from mitiq_mixed import Counts, GateNoise
 from mitiq_mixed._circuits.scaling import ScaledCircuits
+from mitiq_mixed._storage.version1 import folds_changed
 
 braket = pytest.importorskip("braket.circuits")
 Circuit, Gate = braket.Circuit, braket.Gate
@@ -111,8 +112,8 @@ def test_a_gate_without_a_rate_counts_as_what_mitiq_converts_it_to():
 
 
 def test_only_folds_that_the_conversion_spoiled_count_as_changed():
-    assert ScaledCircuits(NATIVE["Rigetti"], fold_global).folds_changed
-    assert not ScaledCircuits(Circuit().rx(0, 0.3).cz(0, 1), fold_global).folds_changed
+    assert folds_changed(ScaledCircuits(NATIVE["Rigetti"], fold_global))
+    assert not folds_changed(ScaledCircuits(Circuit().rx(0, 0.3).cz(0, 1), fold_global))
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ import pytest
 from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global
 
 from mitiq_mixed._circuits.scaling import ScaledCircuits
+from mitiq_mixed._storage.version1 import folds_changed
 
 FOLDINGS = [fold_global, fold_all, fold_gates_at_random]
 A, B = cirq.LineQubit.range(2)
@@ -120,7 +121,7 @@ def test_tags_reach_every_inverse(folding):
     circuits = ScaledCircuits(circuit, folding)
     flat = cirq.unroll_circuit_op(circuits.scaled(5), deep=True, tags_to_check=None)
     assert [op.tags for op in flat.all_operations()] == [("physical",)] * 15
-    assert circuits.folds_changed
+    assert folds_changed(circuits)
 
 
 @pytest.mark.parametrize("folding", FOLDINGS)

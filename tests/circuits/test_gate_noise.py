@@ -44,6 +44,14 @@ def test_a_subcircuit_counts_as_often_as_it_is_repeated():
     assert GateNoise({1: 0.001, 2: 0.01})(cirq.Circuit(repeated)) == pytest.approx(0.048)
 
 
+def test_so_does_the_body_of_a_loop():
+    circuit = QuantumCircuit(2)
+    with circuit.for_loop(range(4)):
+        circuit.h(0)
+        circuit.cx(0, 1)
+    assert GateNoise({1: 0.001, 2: 0.01})(circuit) == pytest.approx(0.044)
+
+
 def test_a_target_gives_each_gate_the_error_on_its_own_qubits():
     target = GenericBackendV2(3, seed=1).target
     circuit = QuantumCircuit(3)

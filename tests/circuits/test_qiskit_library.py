@@ -28,6 +28,7 @@ from qiskit.transpiler.passes import (
 )
 
 from mitiq_mixed._circuits.scaling import ScaledCircuits
+from mitiq_mixed._storage.version1 import folds_changed
 
 FOLDINGS = [fold_global, fold_all, fold_gates_at_random]
 BASIS = ["u", "cx"]
@@ -174,7 +175,7 @@ def test_a_gate_whose_inverse_is_right_stays_whole():
     for operation in (library.QFTGate(3), library.MCXGate(12), wrapped(library.SXGate())):
         circuits = ScaledCircuits(alone(operation), fold_global)
         assert circuits.scaled(3).size() == 3
-        assert not circuits.folds_changed
+        assert not folds_changed(circuits)
 
 
 def test_an_evolution_too_wide_to_simulate_is_split_all_the_same():
@@ -185,7 +186,7 @@ def test_an_evolution_too_wide_to_simulate_is_split_all_the_same():
         state = random_statevector(2**operation.num_qubits, seed=1)
         expected = state.evolve(COMPILER.run(alone(operation)))
         assert state.evolve(COMPILER.run(circuits.scaled(3))).equiv(expected)
-        assert circuits.folds_changed
+        assert folds_changed(circuits)
 
 
 def test_a_random_product_formula_is_drawn_once():
