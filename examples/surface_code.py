@@ -78,8 +78,8 @@ def methods(options) -> dict:
     blind = replace(logical, executor=partial(without_confidence, logical.executor))
     plain = DualExecutor(logical=blind, physical=physical)
     return {
-        "physical": (plain, "physical"),
         "logical": (plain, "logical"),
+        "physical": (plain, "physical"),
         "mixed": (plain, None),
         "mixed, with the confidence": (DualExecutor(logical=logical, physical=physical), None),
     }
@@ -119,11 +119,8 @@ def main(options) -> None:
         real[name] = [rms([each.value - truth for each in row]) for row in results]
         stated[name] = [rms([each.error for each in row]) for row in results]
     for title, errors in ("RMS error", real), ("Stated error", stated):
-        print(
-            title,
-            tabulate({"seconds": options.budgets, **errors}, "keys", floatfmt=".2g"),
-            sep="\n",
-        )
+        table = {"seconds": options.budgets, **errors}
+        print(title, tabulate(table, "keys", floatfmt=["g", *[".2g"] * len(errors)]), sep="\n")
 
     figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
     for name, marker in zip(devices, "osD^", strict=True):
@@ -141,9 +138,9 @@ if __name__ == "__main__":
     add("--error", type=float, default=0.0005, help="of every physical operation")
     add("--distance", type=int, default=5)
     add("--windows", type=int, default=4_000_000, help="to sample of that code")
-    add("--steps", type=int, default=20, help="of the Trotter circuit; the paper has 80")
-    add("--budgets", type=float, nargs="+", default=[1, 10, 100, 1000], help="in seconds")
-    add("--repeats", type=int, default=20)
+    add("--steps", type=int, default=80, help="of the Trotter circuit, as in the paper")
+    add("--budgets", type=float, nargs="+", default=[10, 100, 1000], help="in seconds")
+    add("--repeats", type=int, default=10)
     add("--out", default="surface_code.png")
     add("--quick", action="store_true", help="a short circuit on a small code, once")
     if parser.parse_args().quick:

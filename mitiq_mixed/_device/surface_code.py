@@ -123,7 +123,8 @@ def _distances(given: object) -> list[int]:
     allowed = range(3, _MAX_DISTANCE + 1, 2)
     if not distances or len(set(distances) & set(allowed)) < len(distances):
         raise ValueError(
-            f"`distances` must be different odd numbers from 3 to {_MAX_DISTANCE}, but is {given!r}."
+            f"`distances` must be different odd numbers from 3 to {_MAX_DISTANCE}, but is "
+            f"{given!r}."
         )
     return distances
 
