@@ -124,7 +124,8 @@ class MixedResult(Tabular):
         if context is None:
             return "measure at lower noise, give `asymptote`, or state each point's `std_error`"
         if anchor.mode != context.physical:
-            decoder = "" if anchor._weighted else "return `DecodedShots`, "
+            may_decode = not anchor._weighted and "post_selected" not in context.facts
+            decoder = "return `DecodedShots`, " if may_decode else ""
             return f"{decoder}use a quieter logical mode, or shorten the circuit"
         readout = "" if "readout_corrected" in context.facts else "set `correct_readout=True`, "
         return f"{readout}add a quiet logical mode, or shorten the circuit"

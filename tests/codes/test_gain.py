@@ -66,6 +66,7 @@ def test_the_gain_that_was_seen_is_reported():
         for mode in (executor.physical, executor.logical)
     )
     assert gain == pytest.approx(bare / encoded, abs=4 * spread + 0.05)
+    assert "DecodedShots" not in str(result)  # which a user of this code has no way to return
 
 
 def test_the_forecast_of_kept_shots_counts_the_readout_error():
