@@ -7,6 +7,7 @@ each entangling gate. Twirled, such an error acts as its square, so the logical 
 import argparse
 import warnings
 from functools import cache
+from itertools import product
 
 import cirq
 import numpy as np
@@ -114,23 +115,21 @@ def false_alarms(runs, terms):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--quick", action="store_true", help="a small size, to see that it runs")
-    quick = parser.parse_args().quick
+    parser.add_argument("--runs", type=int, default=10, help="of each circuit at each budget")
+    parser.add_argument("--only", choices=["coverage", "drift"], help="one part")
+    options = parser.parse_args()
+    quick = options.quick
     warnings.simplefilter("ignore")
     np.random.seed(0)  # noqa: NPY002 (it seeds the twirls)
-    circuits, runs = (1, 2) if quick else (6, 36)
-    print("budget  twirl  coverage     RMSE  scatter / std_error")
-    for budget in (100,) if quick else BUDGETS:
-        for twirl in (False, True):
+    circuits, runs = (1, 2) if quick else (6, options.runs)
+    if options.only != "drift":
+        print("budget  twirl  coverage     RMSE  scatter / std_error")
+        for budget, twirl in product((100,) if quick else BUDGETS, (False, True)):
             coverage, rmse, ratio = coherent_errors(budget, circuits, runs, twirl)
-            print(
-                f"{budget:6.0e}  {twirl!s:5}  {coverage:8.0%}  {rmse:7.4f}  {ratio:7.2f}",
-                flush=True,
-            )
-    for runs, terms in [(2, 3)] if quick else [(300, 1), (120, 30), (18, 1000)]:
-        print(
-            f"Drift alarms with {terms} terms: {false_alarms(runs, terms)} of {runs} runs",
-            flush=True,
-        )
+            print(f"{budget:6.0e}  {twirl!s:5}  {coverage:8.0%}  {rmse:7.4f}  {ratio:7.2f}")
+    if options.only != "coverage":
+        for runs, terms in [(2, 3)] if quick else [(300, 1), (120, 30), (18, 1000)]:
+            print(f"Drift alarms with {terms} terms: {false_alarms(runs, terms)} of {runs} runs")
 
 
 if __name__ == "__main__":
