@@ -21,7 +21,7 @@ from mitiq_mixed._braket.gates import (
     qubits_of,
 )
 from mitiq_mixed._circuits import front_end
-from mitiq_mixed._circuits.folding import Fold
+from mitiq_mixed._circuits.folding import Fold, undone
 from mitiq_mixed._circuits.gates import Gate, idle
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.sdk import ByIdentity, Sdk
@@ -80,17 +80,7 @@ class BraketFrontEnd(front_end.FrontEnd):
         return [("c" * len(g.control) + g.operator.name, len(qubits_of(g))) for g in gates]
 
     def fold(self, fold: Fold) -> list[Step]:
-        if fold.local:
-            counts = dict(zip(self._gate_places, fold.per_gate(self.gates), strict=True))
-            steps = []
-            for place, (step, inverse) in enumerate(zip(self._body, self._inverses, strict=True)):
-                steps += [step, *[*inverse, step] * counts.get(place, 0)]
-        else:
-            steps = self._body + (self._undo_from(0) + self._body) * fold.whole
-            if fold.extra:
-                start = self._gate_places[fold.extra[0]]
-                steps += self._undo_from(start) + self._body[start:]
-        return steps + self._ending
+        return fold.applied(self._body, self._inverses, self._gate_places) + self._ending
 
     def mends_inverses(self) -> bool:
         try:
@@ -100,7 +90,7 @@ class BraketFrontEnd(front_end.FrontEnd):
         return len(converted.instructions) != len(self.mirror().instructions)
 
     def mirror(self) -> Any:
-        steps = self._body + self._undo_from(0)
+        steps = self._body + undone(self._inverses)
         measured_only = set(self.register.labels).difference(_labels_of(steps))
         return self.export(
             steps + [(placed(Gate("i", ()), qubit), False) for qubit in measured_only]
@@ -148,9 +138,6 @@ class BraketFrontEnd(front_end.FrontEnd):
         """Call the function, unless Mitiq's conversion, which it may use, would spoil a gate."""
         check_braket(self._circuit)
         return scale_noise(self.copy(), scale)
-
-    def _undo_from(self, start: int) -> list[Step]:
-        return [step for inverse in reversed(self._inverses[start:]) for step in inverse]
 
     def _with_twirls(self, step: Step) -> Any:
         gate, boxed = step

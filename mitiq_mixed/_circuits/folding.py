@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global
@@ -12,6 +12,7 @@ from mitiq.zne.scaling import fold_all, fold_gates_at_random, fold_global
 from mitiq_mixed._checks import warn
 
 Method = Literal["global", "all", "random"]
+Step = TypeVar("Step")
 
 _WIDTHS = {1: "single", 2: "double", 3: "triple"}
 _ALIASES = {"cx": "cnot", "ccx": "toffoli", "ccnot": "toffoli", "fredkin": "cswap", "id": "i"}
@@ -70,6 +71,37 @@ class Fold:
         folds[list(self.extra)] += 1
         folds[list(self.skipped)] = 0
         return folds.tolist()  # type: ignore[no-any-return]
+
+    def applied(
+        self,
+        steps: list[Step],
+        inverses: Sequence[Sequence[Step]],
+        gates: Sequence[int],
+        waits: Iterable[int] = (),
+    ) -> list[Step]:
+        """Return a list of steps, folded.
+
+        Args:
+            steps: The steps, in any form.
+            inverses: For each of them, the steps that undo it.
+            gates: The places of those that are gates.
+            waits: The places of those that a local fold repeats with each whole fold.
+        """
+        if not self.local:
+            start = gates[self.extra[0]] if self.extra else len(steps)
+            whole = (undone(inverses) + steps) * self.whole
+            return steps + whole + undone(inverses[start:]) + steps[start:]
+        counts = dict(zip(gates, self.per_gate(len(gates)), strict=True))
+        counts |= dict.fromkeys(waits, self.whole)
+        folded = []
+        for place, step in enumerate(steps):
+            folded += [step, *[*inverses[place], step] * counts.get(place, 0)]
+        return folded
+
+
+def undone(inverses: Sequence[Sequence[Step]]) -> list[Step]:
+    """Return the steps that undo a circuit, given those that undo each of its own."""
+    return [step for inverse in reversed(inverses) for step in inverse]
 
 
 @dataclass(frozen=True)

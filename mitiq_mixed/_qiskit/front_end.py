@@ -2,9 +2,9 @@
 
 import functools
 import inspect
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Set
-from itertools import chain
 from random import Random
 from typing import Any
 
@@ -14,7 +14,7 @@ from qiskit.quantum_info import Clifford
 
 from mitiq_mixed._checks import warn
 from mitiq_mixed._circuits import front_end
-from mitiq_mixed._circuits.folding import Fold
+from mitiq_mixed._circuits.folding import Fold, undone
 from mitiq_mixed._circuits.gates import GateSet
 from mitiq_mixed._circuits.observables import PauliSum, Terms
 from mitiq_mixed._circuits.readout import Register
@@ -129,7 +129,9 @@ class QiskitFrontEnd(front_end.FrontEnd):
         if steps is not self._steps:
             self._steps, self._phase, self._is_split = steps, phase, True
             self._sort_steps()
-        _ = self._inverses
+        inverses = list(map(self._inverter, self._body))
+        self._inverses = [inverse for inverse, _ in inverses]
+        self._inverse_phases = [[phase] for _, phase in inverses]
 
     def kinds(self) -> list[tuple[str, int]]:
         return [(step.name, len(step.qubits)) for step in filter(is_gate, self._body)]
@@ -138,15 +140,13 @@ class QiskitFrontEnd(front_end.FrontEnd):
         if not (fold.whole or fold.extra):
             if not (self._is_split or self._is_padded):
                 return self._circuit
-            return self._joined([self._block(self._steps)])
-        if fold.local:
-            blocks = [self._fold_each(fold)]
-        else:
-            blocks = [self._forward, *[self._backward, self._forward] * fold.whole]
-            if fold.extra:
-                start = self._gate_places[fold.extra[0]]
-                blocks += [self._undo_from(start), self._block(self._body[start:])]
-        return self._joined([self._block(self._start), *blocks, self._block(self._ending)])
+            return extended(self._empty.copy(), self._steps)
+        delays = [place for place, step in enumerate(self._body) if step.name == "delay"]
+        body = fold.applied(self._body, self._inverses, self._gate_places, delays)
+        phases = fold.applied([0.0] * len(self._body), self._inverse_phases, self._gate_places)
+        folded = extended(self._empty.copy(), self._start + body + self._ending)
+        folded.global_phase += sum(phases)
+        return folded
 
     def mends_inverses(self) -> bool:
         waits_last = any(step.name == "delay" for step in self._ending)
@@ -166,10 +166,10 @@ class QiskitFrontEnd(front_end.FrontEnd):
         )
 
     def mirror(self) -> Any:
-        mirrored = self._joined([self._block(self._start), self._forward])
+        mirrored = extended(self._empty.copy(), self._start + self._body)
         mirrored.barrier()  # or a transpiler would cancel the two halves
-        mirrored.compose(self._backward, inplace=True)
-        return self.export(mirrored)
+        mirrored.global_phase += sum(undone(self._inverse_phases)) % math.tau
+        return self.export(extended(mirrored, undone(self._inverses)))
 
     def draft(self, scaled: Any) -> Any:
         if getattr(scaled, "num_qubits", None) != self._circuit.num_qubits:
@@ -232,48 +232,11 @@ class QiskitFrontEnd(front_end.FrontEnd):
         return QiskitInverter(self._circuit)
 
     @functools.cached_property
-    def _inverses(self) -> list[tuple[list[Any], float]]:
-        return list(map(self._inverter, self._body))
-
-    @functools.cached_property
     def _empty(self) -> Any:
         circuit = self._circuit
         empty = _without_clbits(circuit) if self._is_padded else circuit.copy_empty_like()
         empty.global_phase += self._phase
         return empty
-
-    @functools.cached_property
-    def _forward(self) -> Any:
-        return self._block(self._body)
-
-    @functools.cached_property
-    def _backward(self) -> Any:
-        return self._undo_from(0)
-
-    def _undo_from(self, start: int) -> Any:
-        inverses = self._inverses[start:][::-1]
-        steps = chain.from_iterable(inverse for inverse, _ in inverses)
-        return self._block(steps, sum(phase for _, phase in inverses))
-
-    def _fold_each(self, fold: Fold) -> Any:
-        counts = [fold.whole if step.name == "delay" else 0 for step in self._body]
-        for place, count in zip(self._gate_places, fold.per_gate(self.gates), strict=True):
-            counts[place] = count
-        steps, total_phase = [], 0.0
-        for step, (inverse, phase), count in zip(self._body, self._inverses, counts, strict=True):
-            steps += [step, *[*inverse, step] * count]
-            total_phase += phase * count
-        return self._block(steps, total_phase)
-
-    def _block(self, steps: Any, phase: float = 0.0) -> Any:
-        empty = self._empty
-        return extended(QuantumCircuit(empty.qubits, empty.clbits, global_phase=phase), steps)
-
-    def _joined(self, blocks: list[Any]) -> Any:
-        joined = self._empty.copy()
-        for block in blocks:
-            joined.compose(block, inplace=True)
-        return joined
 
 
 def _split(steps: list[Any]) -> tuple[list[Any], list[Any], list[Any]]:
