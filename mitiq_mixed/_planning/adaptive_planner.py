@@ -30,10 +30,10 @@ _MIN_ROUND_GAIN = 0.25
 _IN_SIGHT = 21.0
 """A target is in sight if this many of the largest rounds would reach it: three, as they grow."""
 
-_STALLED_GROWTH, _STALLED_EXCESS = 16.0, 1.25
-"""A run has stalled if it was this close to its target with so many times fewer shots.
+_STALLED = {16.0: 1.25, 64.0: 1.5}
+"""A run has stalled if with so many times fewer shots its error was within this factor of target.
 
-Shots that bought what they promised would have closed that gap with a tenth of their number.
+Shots that bought what they promised would have closed that gap with under a tenth of them.
 """
 
 _OUT_OF_REACH = 2000.0
@@ -314,10 +314,13 @@ class AdaptivePlanner(RoundPlanner):
             circuit, index = self._circuits[value.circuit], value.circuit
             if self._spent[index] > (1 - _TARGET_MARGIN) * self._reach[index]:
                 return True
-            is_long = circuit.asked.max() > _STALLED_GROWTH * _PILOT_SHOTS
-            if not is_long or self._spent[index] < self._floor[index] or circuit.prices.exact.any():
+            if self._spent[index] < self._floor[index] or circuit.prices.exact.any():
                 return False
-            return self._values.earlier_excess(value, _STALLED_GROWTH) < _STALLED_EXCESS
+            return any(
+                self._values.earlier_excess(value, growth) < excess
+                for growth, excess in _STALLED.items()
+                if circuit.asked.max() > growth * _PILOT_SHOTS
+            )
 
         return np.array(list(map(is_given_up, self._above_target)))
 
