@@ -68,7 +68,7 @@ class Diagnostics:
 
     def __init__(self, sites: Sites, data: Data, asymptote: float | None) -> None:
         self._sites, self._asymptote = sites, asymptote
-        self._measured, self._mean = data.measured, data.mean
+        self._measured, self._mean, self._weighted = data.measured, data.mean, data.weighted
         self._anchor = data.anchor(sites)
         self._noisiest = self._mode_of(
             np.where(data.measured, sites.noise / sites.scale, 0).argmax()
@@ -89,7 +89,8 @@ class Diagnostics:
 
     def findings(self, misfit: Floats) -> list[Finding]:
         """Return what there is to say, given each measured point's `misfit` to its curve."""
-        found = [finding for finding in (self._flatness(), self._idle_anchor()) if finding]
+        checks = self._flatness(), self._idle_anchor(), self._contrary_decoder()
+        found = [finding for finding in checks if finding]
         allowed = _CLEAR * np.sqrt(self._variance[self._measured]) + _MATERIAL * self._range
         is_rough = bool((np.abs(misfit) > allowed).any())
         # Damping turns a curve once, and the model follows that.
@@ -195,6 +196,31 @@ class Diagnostics:
             "mode seems noisier than its `noise` says. The error was widened to match. Check that "
             "each mode has the right executor, and measure γ with `calibrate`.",
             suspected=replace(sites, noise=noise),
+        )
+
+    def _contrary_decoder(self) -> Finding | None:
+        """Check whether a point's surest shots lie towards the noisier points, and not away."""
+        if (weighted := self._weighted) is None:
+            return None
+        sites, source, covariance = self._sites, weighted.site, weighted.covariance
+        site = source[sites.noise[source].argmin()]
+        if not (noisier := self._measured & (sites.noise > sites.noise[site])).any():
+            return None
+        rest, variance = self._pooled(noisier)
+        lead = self._mean[site] - rest
+        own = np.flatnonzero(source == site)
+        place = len(self._mean) + own
+        gain = np.sign(lead * weighted.removed[own]) * (weighted.mean[own] - self._mean[site])
+        noise = covariance[place, place] + covariance[site, site] - 2 * covariance[site, place]
+        is_contrary = (gain < -_LIKELY * np.sqrt(np.abs(noise))).any()
+        if not is_contrary or lead**2 < _LIKELY**2 * (variance + self._variance[site]):
+            return None
+        return Finding(
+            f"At {sites.name(site)}, the shots with the fewest `expected_errors` look the "
+            "noisiest. Check that these are expected numbers of logical errors, near 0 where the "
+            "decoder is sure, and not gaps or chances of being right. If they are, the curve "
+            "turns. The error was widened to cover the fit without them.",
+            suspected=sites,
         )
 
     def _turns(self) -> list[int]:

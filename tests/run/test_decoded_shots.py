@@ -107,6 +107,20 @@ def test_a_calibrated_confidence_that_contradicts_the_folds_is_warned_of():
     assert abs(result.value - IDEAL) < 4 * result.error
 
 
+@pytest.mark.parametrize("rated", [lambda errors: np.exp(-errors), lambda errors: 1 / errors])
+def test_a_confidence_that_is_the_wrong_way_round_is_warned_of(rated):
+    with pytest.warns(ExtrapolationWarning, match="chances of being right"):
+        result = adaptive(Decoder(0, False, rated).device())
+    low, high = result.interval(0.99)
+    assert low < IDEAL < high
+
+
+def test_the_printout_says_that_the_confidence_was_used():
+    result = adaptive(Decoder().device())
+    assert "The decoder's confidence gives" in str(result)
+    assert not any("expected_errors" in warning for warning in result.warnings)
+
+
 def test_other_factories_read_plain_bits():
     def values(wrap):
         mode = Mode(wrap(Decoder()), noise=ERRORS, shot_time=1, independent_shots=True)
