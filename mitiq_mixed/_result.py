@@ -90,6 +90,7 @@ class MixedResult(Tabular):
         ]
         columns = ["mode", "scale", "noise", "value", "std error", "shots", "time"]
         remarks = [
+            *self._beside_the_table(),
             *self._limit(),
             *self.notes,
             *(f"Warning: {warning}" for warning in self.warnings),
@@ -100,6 +101,18 @@ class MixedResult(Tabular):
         """Return the parts of `error`. A result that an early release stored knows one alone."""
         others = zip(("extrapolation", "calibration"), self._parts[1:], strict=False)
         return {"shot noise": self.std_error, **dict(others)}
+
+    def _beside_the_table(self) -> Iterator[str]:
+        """Yield a sentence on each kind of measurement that has no row."""
+        if weighted := [noise for point in self.points for noise, _, _ in point._weighted]:
+            yield (
+                f"The decoder's confidence gives {len(weighted)} more points, down to a noise of "
+                f"{min(weighted):.2g}."
+            )
+        is_probed = any(p._context and "readout_corrected" in p._context.facts for p in self.points)
+        rest = self.runtime - sum(point.runtime for point in self.points)
+        if is_probed and rest > 1e-6 * self.runtime:
+            yield f"The values are corrected for readout error, by probes that took {rest:.4g}."
 
     def _limit(self) -> Iterator[str]:
         """Yield a sentence on the largest part of the error, if there is any."""
@@ -127,8 +140,10 @@ class MixedResult(Tabular):
             may_decode = not anchor._weighted and "post_selected" not in context.facts
             decoder = "return `DecodedShots`, " if may_decode else ""
             return f"{decoder}use a quieter logical mode, or shorten the circuit"
-        readout = "" if "readout_corrected" in context.facts else "set `correct_readout=True`, "
-        return f"{readout}add a quiet logical mode, or shorten the circuit"
+        fixes = "add a quiet logical mode, or shorten the circuit"
+        if "readout_corrected" in context.facts:
+            return fixes
+        return f"have the executor return bits and give its `Mode` `correct_readout=True`, {fixes}"
 
 
 @dataclass(frozen=True)

@@ -249,9 +249,10 @@ def _place(observable: PauliSum | BitFunction, front_end: FrontEnd) -> Part:
         qubits = {qubit for need, _, _ in required_bases(placed) for qubit, _ in need}
         if twice := register.own_qubits & qubits:
             raise ValueError(
-                f"`circuit` is already measured on qubits {sorted(twice)}, where the observable "
-                "needs measurements of its own. Remove the circuit's final measurements. If your "
-                "own executor turns them into a value, give no `observable` instead."
+                "`circuit` is already measured where the observable needs measurements of its "
+                f"own, on the qubits {sorted(twice)} as it is sent. Remove the circuit's final "
+                "measurements. If your own executor turns them into a value, give no `observable` "
+                "instead."
             )
     return placed
 

@@ -180,7 +180,10 @@ def _real(subject: str, value: object) -> float:
 def _advice(value: object) -> str:
     if isinstance(value, Mapping):
         return "A plain dict has no bit order: return `Counts(counts, qubits)`."
-    accepted = "Return a float, an `Estimate`, a `MeasurementResult`, `Counts` or a density matrix."
+    accepted = (
+        "Return a float, an `Estimate`, a `MeasurementResult`, `Counts`, `DecodedShots` or a "
+        "density matrix."
+    )
     if isinstance(value, list | tuple | np.ndarray):
         return f"{accepted} If the executor takes a list of circuits, give its Mode `batched=True`."
     return accepted

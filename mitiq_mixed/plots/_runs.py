@@ -53,7 +53,7 @@ def result(
     result.interval(confidence)  # refuse a bad level before a figure is opened
     ax = axes(ax)
     _draw(ax, result, truth, confidence, np.inf)
-    ax.set(xlabel="noise λ", ylabel="expectation value")
+    ax.set(xlabel="noise λ", ylabel=f"expectation value, with {confidence:.0%} intervals")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
 
     if zoom and (box := _free_corner(ax, result, confidence)):

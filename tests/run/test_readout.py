@@ -1,5 +1,6 @@
 """`correct_readout=True`: probes are jobs of the run, and their error enters the result's."""
 
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -255,3 +256,10 @@ def test_calibrating_on_a_sweeps_lists_leaves_no_readout_error_in_its_values():
     assert isinstance(mode, Mode)
     result = MixedFactory(budget=1.5e5).sweep(circuits, mode, observables)
     assert result.values[:, 0] == pytest.approx(truths, abs=0.04)  # 0.11 too low if uncorrected
+
+
+def test_the_printout_accounts_for_the_time_of_the_probes():
+    mode = Mode(Misreading(), noise=0.2, shot_time=1, correct_readout=True)
+    result = MixedFactory(budget=2e4).run(CIRCUIT, mode, Z).result
+    probes = float(re.search(r"probes that took (\S+)\.\n", str(result)).group(1))
+    assert probes + sum(point.runtime for point in result.points) == pytest.approx(2e4, rel=0.01)
