@@ -44,6 +44,9 @@ _DEFAULT_PRECISION = 1 / 64
 _COST_MULTIPLE = 30
 """With no budget, a call takes at most this many times the device time that Qiskit's would."""
 
+_PHYSICAL_MULTIPLE = 70
+"""Physical shots may be far quicker, so there is a limit on them too, in Qiskit's shots."""
+
 _DEFAULT_LIMIT = (
     f" With no `budget`, a call stops at {_COST_MULTIPLE} times what Qiskit's estimator would "
     "spend for that precision."
@@ -163,7 +166,8 @@ class MixedEstimator(BaseEstimatorV2):  # type: ignore[misc]
 
     `precision` is `target_error`, and `data.stds` is the total error. Qiskit takes 1/precision²
     shots in each basis, whatever error that leaves. With no `budget`, a call takes at most 30 times
-    the device time of those shots in the least noisy mode, and warns if it misses the precision.
+    the device time of those shots in the least noisy mode, and at most 70 times as many physical
+    shots. It warns if it misses the precision.
 
     In a loop over parameter values, the calls after the first have no pilot and share a readout
     calibration. Final measurements are dropped. `run` returns when the work is done, so that Ctrl-C
@@ -295,8 +299,15 @@ class _PubsFactory(MixedFactory):
         if not self.targets:
             return strategy
         targets = [self.targets[circuit.index] for circuit in circuits]
-        budget = self._budget or _COST_MULTIPLE * sum(map(_qiskits_cost, circuits, targets))
-        return replace(strategy, limits=replace(strategy.limits, budget=budget), targets=targets)
+        if self._budget is not None:
+            return replace(strategy, targets=targets)
+        shots, time = np.sum(list(map(_qiskits_cost, circuits, targets)), axis=0).tolist()
+        limits = replace(
+            strategy.limits,
+            budget=_COST_MULTIPLE * time,
+            max_physical_shots=_PHYSICAL_MULTIPLE * shots,
+        )
+        return replace(strategy, limits=limits, targets=targets)
 
 
 def _mode_of(backend: Any) -> Mode:
@@ -309,14 +320,14 @@ def _mode_of(backend: Any) -> Mode:
     return Mode.from_backend(backend, **options)
 
 
-def _qiskits_cost(circuit: CircuitRun, precision: float) -> float:
-    """Return the time of Qiskit's shots for this precision, were they in the least noisy mode."""
+def _qiskits_cost(circuit: CircuitRun, precision: float) -> tuple[int, float]:
+    """Return Qiskit's shots for this precision, and their time in the least noisy mode."""
     site = min(circuit.candidates.sites, key=lambda site: site.noise)
     mode, measurement = circuit.candidates.modes[site.mode], circuit.task.measurement
     shots = max(math.ceil(precision**-2), mode._smallest_job, mode.shots_per_call or 1)
     jobs = math.ceil(shots / (mode.shots_per_call or mode._largest_job or shots))
     bases = len(measurement.bases) if measurement else 1
-    return bases * (shots * site.shot_time + jobs * mode.job_overhead)
+    return bases * shots, bases * (shots * site.shot_time + jobs * mode.job_overhead)
 
 
 class FinishedJob(BasePrimitiveJob):  # type: ignore[misc]

@@ -185,7 +185,7 @@ class AdaptivePlanner(RoundPlanner):
             shots[self.part == circuit] = planned[key]
         if self.limits.target_error is None:
             return self.allocator.in_proportion(shots, self.time_left)
-        return self.allocator.up_to(shots, self.time_left)
+        return self._within_physical_cap(self.allocator.up_to(shots, self.time_left))
 
     def _taught_shots(self, index: int, lesson: Lesson, circuits: int) -> Floats:
         """Return the shots for one of so many `circuits`, which share the limits.
@@ -258,11 +258,24 @@ class AdaptivePlanner(RoundPlanner):
         return self._for_budget(Designer(self.state, allocator, self._open, typical))
 
     def _buy(self, remainder: Remainder, time: float) -> Ints:
-        order = super()._buy(remainder, time)
+        order = self._within_physical_cap(super()._buy(remainder, time))
         if not order[self.barren].any():
             return order
         most = self.allocator.rounded(self._many_more(self.barren, _MAX_BARREN_SHOTS))
         return np.where(self.barren, np.minimum(order, most), order)
+
+    def _within_physical_cap(self, order: Ints) -> Ints:
+        """Return `order` with its physical shots cut to those that are left."""
+        physical, costs = ~self.allocator.logical, self.allocator.costs
+        if (wanted := order[physical].sum()) <= self._physical_left:
+            return order
+        cut = (order * self._physical_left / wanted // costs.step * costs.step).astype(np.int64)
+        return np.where(physical, cut * (cut >= costs.minimum), order)
+
+    @cached_property
+    def _physical_left(self) -> float:
+        asked = self.allocator.asked[~self.allocator.logical].sum()
+        return max(self.limits.max_physical_shots - float(asked), 0.0)
 
     def _for_budget(self, designer: Designer) -> Remainder | None:
         design = designer.best(self.time_left or 1.0)  # exact sites may cost nothing
@@ -418,6 +431,8 @@ class AdaptivePlanner(RoundPlanner):
         for site in np.flatnonzero(self.barren):
             alike = (self.part == self.part[site]) & (self.mode == self.mode[site])
             is_open &= ~(alike & (self._scale > self._scale[site]) & (self.allocator.asked == 0))
+        if self._physical_left < _MIN_GAIN * self.limits.max_physical_shots:
+            is_open &= self.allocator.logical
         is_open &= ~self.barren | (self.allocator.asked < _MAX_BARREN_SHOTS)
         return is_open
 

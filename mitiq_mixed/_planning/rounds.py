@@ -41,11 +41,12 @@ _RETRY_GROWTH = 10
 
 @dataclass(frozen=True)
 class Limits:
-    """When a run stops."""
+    """When a run stops. `max_physical_shots` is the Estimator's, and holds after the pilot."""
 
     budget: float | None = None
     target_error: float | None = None
     max_logical_shots: int | None = None
+    max_physical_shots: float = math.inf
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,7 @@ class Device:
 
     def __init__(self, fail_at=None):
         self.calls, self.fail_at, self.rng = [], fail_at, np.random.default_rng(1)
+        self.shots = 0
         self.executor = DualExecutor(
             logical=self.mode(0.02, shot_time=0.1), physical=self.mode(0.2, 0.001), mismatch=0
         )
@@ -42,6 +43,7 @@ class Device:
                 self.fail_at = None
                 raise ConnectionError("The line dropped.")
             scale = circuit.count_ops()["cx"]
+            self.shots += shots
             self.calls.append((circuit.metadata.get("name"), shots * scale * shot_time))
             bare = circuit.remove_final_measurements(inplace=False)
             kept = np.exp(-noise * scale)
@@ -221,6 +223,7 @@ def test_with_no_budget_a_call_costs_30_times_qiskits_at_most(precision):
         MixedEstimator(device.executor).run([(CIRCUIT, large, [0.5, 0.8])], precision=precision)
     qiskits = 2 * np.ceil(precision**-2) * 0.1  # two bases, in the logical mode
     assert 25 * qiskits < device.time() < 30.001 * qiskits
+    assert device.shots <= 100 * qiskits / 0.1
 
 
 def test_a_loop_takes_one_round_of_three_circuits_a_step():
