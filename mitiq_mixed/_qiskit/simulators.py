@@ -5,7 +5,7 @@ In each function either `backend` or `sampler` may be None.
 
 import copy
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -152,12 +152,15 @@ def without_tuning(backend: Any, options: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def gate_errors(model: Any, native: Iterable[str]) -> dict[Any, float] | None:
+def gate_errors(model: Any, native: Collection[str]) -> dict[Any, float] | None:
     """Return the average infidelity of each gate in Aer's noise model, as a `Target` states it.
 
     The simulator's other `native` gates have none. A gate that it lacks gets no rate at all, since
-    it has the errors of the gates that it is translated to.
+    it has the errors of the gates that it is translated to. A model that goes by gates' labels,
+    which a table of names cannot follow, states nothing.
     """
+    if set(model.noise_instructions) - {*model.basis_gates, "measure", "reset", *native}:
+        return None
     errors: dict[Any, float] = {
         (name, tuple(place)) if place else name: _infidelity(error)
         for error in model.to_dict()["errors"]

@@ -99,6 +99,13 @@ def test_a_gate_that_aer_lacks_has_the_errors_of_its_translation(bare_cx):
     assert MixedFactory(budget=10_000).plan(circuit, codes.iceberg(mode), SparsePauliOp("ZZ"))
 
 
+def test_a_noise_model_that_goes_by_labels_is_not_read_by_names():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.04, 2), ["cx", "slow_cx"])
+    with pytest.raises(ValueError, match="Give `noise`"):
+        Mode.from_backend(AerSimulator(noise_model=model), shot_time=1)
+
+
 def test_what_is_not_stated_is_asked_for_by_name():
     for silent in (AerSimulator(), StatevectorSampler()):
         with pytest.raises(ValueError, match=r"Give `noise`.*Give `shot_time`"):

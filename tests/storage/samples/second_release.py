@@ -73,12 +73,17 @@ def calibrated(checkpoint):
     return mm.calibrate(IN_CIRQ, simulated(), THREE_GROUPS, budget=500, checkpoint=checkpoint)
 
 
+def calibrated_code():
+    return mm.calibrate(IN_QISKIT, mm.codes.iceberg(on_aer()), budget=200)
+
+
 RUNS = {run.__name__: run for run in (adaptive, sweep, twirled, encoded)}
 DEVICES = {
     "simulated": (IN_CIRQ, cirq.Z(B)),
     "cirq": (IN_CIRQ, cirq.Z(B)),
     "aer": (IN_QISKIT, SparsePauliOp("ZI")),
     "iceberg": (IN_QISKIT, SparsePauliOp("ZI")),
+    "calibrated_code": (IN_QISKIT, SparsePauliOp("ZI")),
 }
 
 
@@ -107,6 +112,7 @@ def write():
         "cirq": alone(on_cirq()),
         "aer": alone(on_aer()),
         "iceberg": mm.codes.iceberg(on_aer()),
+        "calibrated_code": calibrated_code(),
     }
     for name, value in pickled.items():
         (FOLDER / f"{name}.pickle").write_bytes(pickle.dumps(value))
