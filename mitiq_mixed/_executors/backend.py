@@ -228,6 +228,11 @@ class Backend(ABC):
         """Given each circuit's shots, return which of them share a job at the provider."""
         return [[index] for index in range(len(shots))]
 
+    @property
+    def packs_by_shots(self) -> bool:
+        """Whether circuits share a job only if they have the same shots."""
+        return len(self.pack([1, 1])) < len(self.pack([1, 2]))
+
     @abstractmethod
     def submit(
         self, circuits: Sequence[Any], shots: Sequence[int], streams: Sequence[Stream], name: str

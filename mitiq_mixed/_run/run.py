@@ -255,7 +255,8 @@ class Run:
         shots = strategy.next_shots(self.state())
         orders = [list(c.orders(n)) for c, n in zip(self.parts, shots, strict=True)]
         for name, signature in self.signatures.items():
-            if signature.batched:
+            backend = self.mode(name)._backend
+            if backend.packs_by_shots if backend else signature.batched:
                 orders = with_few_sizes(self.parts, orders, name, self.spending.given_shots)
         for preflight, of_circuit in zip(self._preflights, orders, strict=True):
             preflight.check(of_circuit)

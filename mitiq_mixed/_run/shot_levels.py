@@ -1,4 +1,4 @@
-"""Giving a round's jobs only a few sizes, for executors that take one `shots=` for a batch."""
+"""Giving a round's jobs only a few sizes, for devices that take one `shots=` for a batch."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -158,6 +158,19 @@ def test_twirling_that_merges_folds_is_warned_about(twirling, flips, pairs, is_m
     assert any("merges" in str(each.message) for each in recwarn) == is_merged == (pulses < flips)
 
 
+def test_a_round_waits_in_the_queue_for_at_most_four_jobs():
+    """IBM takes one number of shots for a job, and here the best nine numbers all differ."""
+    cloud, circuit = Cloud(), QuantumCircuit(1)
+    circuit.x(0)
+    device = both_modes(QiskitExecutor(ibm_backend(cloud)), shot_variance=1)
+    scales = [1, 3, 5, 7, 9, 11, 13, 15, 17]
+    factory = MixedRichardsonFactory([], scales, budget=200)
+    factory.run(circuit, device, paulis(Z=1))
+    first_four = list(cloud.jobs.values())[:4]
+    assert sum(len(job.circuits) for job in first_four) == len(scales)
+    assert 150 < factory.total_runtime <= 200
+
+
 def stopped(backend, match):
     circuit, factory = QuantumCircuit(1), MixedRichardsonFactory([], [1, 3], shots=10)
     circuit.x(0)
