@@ -5,7 +5,6 @@ import typing as _typing
 
 from mitiq_mixed._circuits.readout import Counts
 from mitiq_mixed._decoded_shots import DecodedShots
-from mitiq_mixed._device.device import simulated_device
 from mitiq_mixed._diagonal import Diagonal
 from mitiq_mixed._estimate import Estimate
 from mitiq_mixed._factories.adaptive import MixedFactory
@@ -28,6 +27,7 @@ if _typing.TYPE_CHECKING:
     from mitiq_mixed import backends, codes, plots, theory
     from mitiq_mixed._calibration import calibrate
     from mitiq_mixed._comparison.compare import compare
+    from mitiq_mixed._device.device import simulated_device
     from mitiq_mixed._device.surface_code import simulated_surface_code
 else:
     # A run needs none of these, so they are imported on first use.
@@ -38,6 +38,7 @@ else:
         homes = {
             "calibrate": "._calibration",
             "compare": "._comparison.compare",
+            "simulated_device": "._device.device",
             "simulated_surface_code": "._device.surface_code",
         }
         if home := homes.get(name):
