@@ -186,8 +186,8 @@ class BaseFactory(Factory):  # type: ignore[misc]
         `max_logical_shots` for the whole sweep, and a factory's `shots` for each circuit.
 
         A circuit with nothing to fold, such as Trotter step 0, is measured as it is in the mode
-        that states the least noise for it, on an equal share of the budget. Its error has no
-        extrapolation in it. `execute_with_zne` refuses such a circuit.
+        that states the least noise for it. Its error has no extrapolation in it.
+        `execute_with_zne` refuses such a circuit.
 
         Args:
             circuits: A list of circuits, or one circuit.
