@@ -23,6 +23,7 @@ SCRIPTS = {
         for name in (
             "accuracy",
             "calibration",
+            "cases",
             "fit_prior",
             "iceberg",
             "long_runs",

@@ -5,14 +5,15 @@ from functools import partial
 
 import devices
 import numpy as np
+from cases import has_signal, measure
 from runs import pool_of, results
 from scipy.stats import gmean
 from tabulate import tabulate
-from workloads import STOCHASTIC
 
 from mitiq_mixed import theory
+from mitiq_mixed._model.fit import Z_SCORES
 
-KINDS = (devices.one_curve, devices.correcting, devices.detecting)
+RUN_KINDS = devices.KINDS[:5]  # whose modes return no bits, and so need no circuit simulated
 BUDGETS = 10.0 ** np.arange(3, 7)  # in unfolded logical shots
 RIVAL_BUDGETS = 10.0 ** np.arange(3, 9)
 TARGET = 0.01  # of the observable's range
@@ -40,32 +41,57 @@ def richardson(device, points):
     return np.hypot(weights @ mean - device.ideal, shot_noise)
 
 
-def measure(kind, seed, budgets, repeats):
+def measure_honesty(kind, seed, budgets, repeats):
+    """Return a device's real and stated errors at each budget, and how often its intervals hold.
+
+    Runs measure the `RUN_KINDS`. The others are measured at points that are drawn at random, and
+    not counted if their signal is gone.
+    """
+    device, rng, found = devices.draw(kind, seed), np.random.default_rng(seed), []
+    for budget in budgets:
+        if kind in RUN_KINDS:
+            runs = results(device, rng, repeats, budget=budget)
+            found.append([(r.value, r.error, *r.interval(), bool(r.warnings)) for r in runs])
+            continue
+        cases = [measure(np.random.default_rng(seed), device, budget, rng) for _ in range(repeats)]
+        fits = [case.model.fit(case.sites, case.data) for case in cases]
+        ends = [np.interp([-1.96, 1.96], Z_SCORES, fit.quantiles) for fit in fits]
+        found.append(
+            [(f.value, f.error, *e, bool(f.warnings)) for f, e in zip(fits, ends, strict=True)]
+        )
+    if kind not in RUN_KINDS and not has_signal(cases[0], device):
+        return None
+    value, error, low, high, warned = np.moveaxis(found, -1, 0)
+    quietest = next(iter(device.modes.values()))
+    return {
+        "kind": device.kind,
+        "floor": np.sqrt(quietest.variance[0] / quietest.kept[0] / budgets),
+        "real": rms(value - device.ideal, axis=1),
+        "stated": rms(error, axis=1),
+        "held": np.mean((low <= device.ideal) & (device.ideal <= high), axis=1),
+        "warned": warned.mean(),
+    }
+
+
+def measure_rivals(kind, seed, budgets, repeats):
     device, rng = devices.draw(kind, seed), np.random.default_rng(seed)
     run, logical = partial(results, device, rng, repeats), device.modes["logical"]
-    mixed, target = [run(budget=budget) for budget in budgets], TARGET * np.ptp(device.bounds)
+    target = TARGET * np.ptp(device.bounds)
     met = [result for result in run(target_error=target) if result.error <= target]
 
-    def alone(name, budgets):
-        return [rms(misses(device, run(budget=budget, only=name))) for budget in budgets]
-
-    def share(test):
-        return [np.mean([test(result) for result in found]) for found in mixed]
+    def errors(budgets, **options):
+        return [rms(misses(device, run(budget=budget, **options))) for budget in budgets]
 
     return {
         "kind": device.kind,
-        "channel": device.channel,
         "floor": np.sqrt(logical.variance[0] / logical.kept[0] / budgets),
-        "MixedFactory": [rms(misses(device, found)) for found in mixed],
-        "logical only": alone("logical", np.r_[budgets, 10 * budgets[-1], 100 * budgets[-1]]),
-        "physical only": alone("physical", budgets),
+        "MixedFactory": errors(budgets),
+        "logical only": errors(np.r_[budgets, 10 * budgets[-1], 100 * budgets[-1]], only="logical"),
+        "physical only": errors(budgets, only="physical"),
         "the paper's": richardson(device, [("logical", 1), ("physical", 1), ("physical", 3)]),
         "logical Richardson": richardson(device, [("logical", s) for s in (1, 3, 5)]),
-        "stated": np.sqrt(share(lambda result: result.error**2)),
-        "covered": share(lambda r: r.interval()[0] <= device.ideal <= r.interval()[1]),
-        "warned": share(lambda result: bool(result.warnings)),
         "share met": len(met) / repeats,
-        "over target": rms(misses(device, met)) / target if len(met) > repeats / 3 else np.nan,
+        "over target": rms(misses(device, met)) / target if len(met) > repeats / 3 else 0.0,
     }
 
 
@@ -108,45 +134,43 @@ def report_errors(kind, records, budgets):
         zip(labels, *over_floor, *(times / budgets), strict=True),
         ["budget", *names, *(f"time, {rival}" for rival in rivals)],
     )
+    met, worst = column(records, "share met").mean(), column(records, "over target").max()
+    print(f"\n`target_error` is met in {met:.0%} of runs. The worst RMSE is {worst:.2f} times it.")
 
 
-def report_honesty(records, budgets):
-    rows = []
-    for name in [*dict.fromkeys(column(records, "kind")), *STOCHASTIC]:
-        if group := [record for record in records if name in (record["kind"], record["channel"])]:
-            width = gmean(column(group, "stated") / column(group, "MixedFactory"), axis=None)
-            over = np.nan_to_num(column(group, "over target"))
-            shares = [100 * column(group, key).mean() for key in ("warned", "share met")]
-            rows.append([name, *100 * column(group, "covered").mean(0), width, *shares, over.max()])
-    held = [f"% held, {budget:.0e}" for budget in budgets]
-    show(
-        "95% intervals, the stated error, warnings, and `target_error`",
-        rows,
-        ["", *held, "stated / real", "% warned", "% targets met", "worst RMSE / target"],
-    )
+def honesty_row(records):
+    real, stated, floor = (gmean(column(records, name)) for name in ("real", "stated", "floor"))
+    held, warned = (100 * column(records, name).mean(axis=0) for name in ("held", "warned"))
+    return [records[0]["kind"], *held, *stated / real, gmean(real / floor), warned]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=["honesty", "rivals", "distances"])
     parser.add_argument("--quick", action="store_true", help="a small size, to see that it runs")
-    quick = parser.parse_args().quick
-    count, budgets, repeats = (1, BUDGETS[:1], 1) if quick else (32, BUDGETS, 10)
-    with pool_of(quick) as pool:
-        records = []
-        for kind in KINDS:
-            found = list(
-                pool.map(partial(measure, kind, budgets=budgets, repeats=repeats), range(count))
+    args = parser.parse_args()
+    count, budgets, repeats = (1, BUDGETS[:1], 1) if args.quick else (48, BUDGETS, 8)
+    labels = [f"{budget:.0e}" for budget in budgets]
+    with pool_of(args.quick) as pool:
+
+        def on_devices(function, *kind, count=count):
+            each = partial(function, *kind, budgets=budgets, repeats=repeats)
+            return [found for found in pool.map(each, range(count)) if found]
+
+        if args.only in (None, "honesty"):
+            held, width = ([f"{name} {x}" for x in labels] for name in ("% held", "stated/real"))
+            show(
+                "95% intervals and the stated error, at each budget",
+                [honesty_row(on_devices(measure_honesty, kind)) for kind in devices.KINDS],
+                ["", *held, *width, "RMSE/floor", "% warned"],
             )
-            report_errors(found[0]["kind"], found, budgets)
-            records += found
-        report_honesty(records, budgets)
-        seeds = range(max(count // 2, 1))
-        ratios = pool.map(partial(measure_distances, budgets=budgets, repeats=repeats), seeds)
-        show(
-            "A bare mode and three distances: RMSE over the best pair's",
-            [gmean(list(ratios))],
-            [f"{budget:,.0f}" for budget in budgets],
-        )
+        for kind in RUN_KINDS[:3] if args.only in (None, "rivals") else ():
+            records = on_devices(measure_rivals, kind)
+            report_errors(records[0]["kind"], records, budgets)
+        if args.only in (None, "distances"):
+            ratios = on_devices(measure_distances, count=max(count // 3, 1))
+            title = "A bare mode and three distances: RMSE over the best pair's"
+            show(title, [gmean(ratios)], labels)
 
 
 if __name__ == "__main__":

@@ -1,17 +1,23 @@
-"""Measurements of simulated devices, as a run or an experiment might have left them."""
+"""Measurements of simulated devices, as a run or an experiment might have left them.
 
-from dataclasses import replace
+As a script, it prints the cases that `tests/stats/test_prior.py` reads from `curves.jsonl`.
+"""
+
+import argparse
+import json
+from dataclasses import asdict, replace
 from typing import NamedTuple
 
 import numpy as np
-from devices import log_uniform
+from devices import KINDS, calibrated, draw, log_uniform, raw
 from scipy.linalg import block_diag
 
 from mitiq_mixed._model.decay import DecayModel
 from mitiq_mixed._model.points import Data, ModeTable, Sites, WeightedPoints
 
-WEIGHTS = np.array([0.0, 2, 8, 32, 128])
-"""The t by which decoded shots are weighted, as exp(−t·e)."""
+STRENGTHS = np.geomspace(0.1, 3000, 60)
+WORTH = (0.9, 0.65, 0.35, 0.12)
+"""Decoded shots are weighted by exp(−t·e), with the t that leave about these shares effective."""
 
 FEWEST_SHOTS = 50
 """A weighted point needs so many effective shots."""
@@ -47,12 +53,14 @@ def time_shares(rng, device):
 
 def weighted_shots(decoder, scale, shots):
     """Return the share of the noise that each weight removes, the means, and their covariance."""
-    weight, errors, mean = decoder.weighted(WEIGHTS, scale)
-    both, _, mean_of_both = decoder.weighted(WEIGHTS[:, None] + WEIGHTS, scale)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        overlap = both / np.outer(weight, weight)
+    once, twice = (decoder.weighted(times * STRENGTHS, scale)[0] for times in (1, 2))
+    worth = once**2 / np.maximum(twice, 1e-300)
+    t = np.unique([0.0, *(STRENGTHS[np.abs(worth - share).argmin()] for share in WORTH)])
+    weight, errors, mean = decoder.weighted(t, scale)
+    both, _, mean_of_both = decoder.weighted(t[:, None] + t, scale)
+    overlap = both / np.outer(weight, weight)
     product = 1 - mean_of_both * (mean[:, None] + mean) + np.outer(mean, mean)
-    kept = (shots / np.diag(overlap) > FEWEST_SHOTS) | (WEIGHTS == 0)
+    kept = (shots / np.diag(overlap) > FEWEST_SHOTS) | (t == 0)
     return 1 - errors[kept] / errors[0], mean[kept], (overlap * product)[np.ix_(kept, kept)] / shots
 
 
@@ -75,12 +83,9 @@ def mode_table(device):
     )
 
 
-def measure(rng, device):
-    """Return one noisy measurement of a device, at a budget and with options drawn at random."""
+def measure(rng, device, budget, shot_noise):
+    """Return one measurement of a device. `rng` draws its design, and `shot_noise` its values."""
     shares, modes = time_shares(rng, device), mode_table(device)
-    budget = log_uniform(rng, 3e2, 1e7 if rng.random() < 0.95 else 1e10)
-    if len(shares) == 1:
-        budget = log_uniform(rng, 3e3, 1e7 if modes.from_run else 3e5)
     rows, blocks = [], []
     for index, (name, mode) in enumerate(device.modes.items()):
         # Users state the logical noise wrongly at times, and then say so. For a real code it is
@@ -99,7 +104,7 @@ def measure(rng, device):
             offset, offset_error = offsets / device.modes["physical"].noise
             where = [index, scale, offset + folded, doubt * folded, offset_error]
             spread = np.sqrt(variance / mode.kept[at])
-            values = rng.multivariate_normal(mean, covariance)
+            values = shot_noise.multivariate_normal(mean, covariance)
             rows += [[*where, spread, s * folded, y] for s, y in zip(share, values, strict=True)]
             blocks.append(covariance)
 
@@ -123,13 +128,55 @@ def measure(rng, device):
 
 
 def has_signal(case, device):
-    """Whether the least noisy point has kept enough of the signal for anyone to extrapolate."""
-    left = case.data.mean[case.sites.noise.argmin()] - device.identity
+    """Whether the least noisy point has kept enough of the signal for anyone to extrapolate.
+
+    Whoever chooses points by hand wants that of the next one too.
+    """
+    left = case.data.mean[case.sites.noise.argsort()[int(device.kind == "elsewhere")]]
+    left -= device.identity
     return device.channel == "parts" or abs(left) > 0.05 * abs(device.ideal - device.identity)
+
+
+def any_budget(rng, device):
+    """Return a budget in unfolded shots of the dearest mode, from a first try to a long run."""
+    if len(device.modes) == 1:
+        return log_uniform(rng, 3e3, 3e5 if device.kind == "elsewhere" else 1e7)
+    return log_uniform(rng, 3e2, 1e7 if rng.random() < 0.95 else 1e10)
 
 
 def cases_of(device, seed, count):
     """Return some measurements of a device, except where the signal is gone."""
     rng = np.random.default_rng(seed)
-    cases = (measure(rng, device) for _ in range(count))
+    cases = (measure(rng, device, any_budget(rng, device), rng) for _ in range(count))
     return [case for case in cases if has_signal(case, device)]
+
+
+def as_json(case):
+    """Return a case as one line, with a row for each point."""
+    sites, data, model = case.sites, case.data, case.model
+    columns = [sites.mode, sites.scale, sites.noise, sites.gain_error, sites.offset_error]
+    columns += [data.mean, data.variance, data.spread]
+    usual = asdict(ModeTable())
+    fields = {
+        "kind": case.kind,
+        "truth": round(case.truth, 9),
+        "modes": {name: fact for name, fact in asdict(sites.modes).items() if fact != usual[name]},
+        "asymptote": model.asymptote,
+        "likely_asymptote": model.likely_asymptote,
+        "points": [[float(f"{x:.7g}") for x in row] for row in np.transpose(columns)],
+    }
+    return json.dumps(fields, separators=(",", ":"))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="a small size, to see that it runs")
+    seeds = range(500, 501 if parser.parse_args().quick else 560)
+    for kind in KINDS:
+        for seed in seeds if kind not in (calibrated, raw) else ():
+            for case in cases_of(draw(kind, seed), seed, 1):
+                print(as_json(case))
+
+
+if __name__ == "__main__":
+    main()

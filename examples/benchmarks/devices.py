@@ -250,7 +250,7 @@ def parts_device(rng, kind, decoder=None):
     count, scales = rng.integers(2, 6), np.array(ODD_SCALES[: rng.integers(4, 8)], dtype=float)
     signs = np.where(rng.random(count) < 0.3, -1, 1)
     parts = rng.dirichlet(np.ones(count)) * signs * rng.uniform(0.3, 1)
-    loss, noise = rng.uniform(0.1, 2, count), log_uniform(rng, 0.02, 0.8)
+    loss, noise = rng.uniform(0.1, 2, count), log_uniform(rng, 0.03, 0.8)
     gamma, bare_loss = log_uniform(rng, 0.05, 0.5), loss * rng.lognormal(0, 0.35, count)
 
     def mode(mean, **stated):
@@ -301,8 +301,8 @@ def calibrated(rng, _):
 def raw(rng, _):
     """Return a device whose decoder is too sure or too shy, and blind to some errors or to all."""
     odds, share, failing = confidence_levels(rng)
-    stated = 1 / (1 + np.exp(odds * rng.lognormal(0.1, 0.25)))
-    unseen = rng.choice([0.0, rng.uniform(0, 0.7), 1.0], p=[0.2, 0.65, 0.15])
+    stated = 1 / (1 + np.exp(odds * rng.lognormal(0, 0.2)))
+    unseen = 1.0 if rng.random() < 0.1 else log_uniform(rng, 0.005, 0.8)
     return parts_device(rng, "raw", (share, stated, with_unseen(share, failing, unseen), False))
 
 

@@ -1,30 +1,56 @@
-"""Fit the numbers of MixedFactory's prior, and write them to `mitiq_mixed/_model/prior.py`.
+"""Fit the numbers of MixedFactory's prior, and write them to the package and the method page.
 
 It measures the simulated devices of `devices.py`, and uses no data from hardware. From `START`, it
-lowers the sum of two losses over those measurements: minus the log density at the true value, and
-the 95% interval's score, which is its width plus 40 times any miss. Both are least for an honest
-distribution. Every seed is fixed, so a second run gives the same numbers.
+moves one number at a time by its step for as long as that lowers `loss`. It has converged when no
+step of any number does. Every seed is fixed, so a second run gives the same numbers.
 """
 
 import argparse
 import re
+from dataclasses import replace
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import devices
 import numpy as np
 from cases import cases_of
 from runs import pool_of
-from scipy.special import expit, ndtr, softmax
+from scipy.special import expit
 
 from mitiq_mixed._model import prior as prior_module
 from mitiq_mixed._model.fit import Z_SCORES
-from mitiq_mixed._model.points import with_weighted
-from mitiq_mixed._model.posterior import Conditioned, hypotheses_at, rates_for
-from mitiq_mixed._model.prior import LATTICE, Prior
-from mitiq_mixed._model.quantiles import mixture_quantiles
+from mitiq_mixed._model.prior import Prior
 
-START = prior_module.FITTED
+START = {
+    "others": (0.01, 2),
+    "own": (0.01, 3),
+    "scatter": (0.001, 3),
+    "readout": (0.2, 1.5),
+    "inverses": (0.015, 1.5),
+    "bend": (0.15, 1.5),
+    "signal": (2, 1.4),
+    "mismatch": (0.3, 1.25),
+    "remainder": (0.05, 2),
+    "faint": (1e-5, 10),
+    "survival": (1, 1.4),
+    "rate": (1, 2),
+    "rate_width": (1.2, 1.2),
+    "others_rate": (1, 2),
+    "reordering": (0.05, 2),
+    "pairs": (0.02, 3),
+    "drift": (0.1, 1.5),
+    "excess": (0.5, 1.3),
+    "common": (1.7, 1.3),
+    "rare": (5, 1.2),
+}
+"""Each number's first value, and the factor of a step: about the least that the cases resolve."""
+
+LEAST_GAIN = 0.004
+"""A step must lower the loss by this much, which is worth 0.4% of the intervals' width."""
+
+MISSES = 50
+"""The price of a family's squared share of misses. At 5%, one more in 100 costs 5% of width."""
 
 FIRST_SEED = 1000
 """The benchmarks and the tests use the devices below this seed."""
@@ -33,87 +59,69 @@ DEVICES = {
     devices.one_curve: 240,
     devices.correcting: 200,
     devices.detecting: 120,
-    devices.damping: 60,
+    devices.damping: 100,
     devices.cancelling: 150,
-    devices.calibrated: 80,
-    devices.raw: 100,
-    devices.bare: 200,
+    devices.calibrated: 60,
+    devices.raw: 140,
+    devices.bare: 180,
     devices.elsewhere: 200,
 }
 
-NUDGE, NUDGED = 1e-5, 48
-"""Slopes come from so small a change to each number, in so many of a case's hypotheses."""
 
-STEEPEST, STIFFNESS, MOMENTUM, MOST_STEPS = 60, 3, 0.5, 40
-TAILS = np.array([[0.025], [0.975]])
+def measured(kind, seed):
+    return cases_of(devices.draw(kind, seed), seed, 1)
 
 
-def measurements(kind, seed):
-    """Return two measurements of a device, each with its true value in the model's units."""
-    found = []
-    for case in cases_of(devices.draw(kind, seed), seed, 2):
-        seen = case.model.observe(*with_weighted(case.sites, case.data))
-        found.append((seen, (case.truth - seen.centre) / seen.size))
-    return found
+def judge(case, prior):
+    """Return minus the log density at the truth, the 95% interval's log width, and its miss.
 
-
-def log_density(mean, variance, seen, truth):
-    """Return each hypothesis's log density at the true value, up to a constant.
-
-    It is blurred by a third of the shot noise, so that values that are exactly 0 cannot rule the
-    fit, and has Student's tails, so that a case that no hypothesis reaches cannot either.
+    A miss counts by how far the truth is past the interval's end, so that the loss is smooth.
     """
-    variance = variance + seen.shot_covariance.diagonal().min() / 10
-    return -10.5 * np.log1p((mean - truth) ** 2 / variance / 20) - np.log(variance) / 2
+    quantiles = replace(case.model, prior=prior).posterior(case.sites, case.data).quantiles
+    score = np.interp(case.truth, quantiles, Z_SCORES)
+    spread = np.interp(score, Z_SCORES, np.gradient(quantiles, Z_SCORES))
+    width = np.ptp(np.interp([-1.96, 1.96], Z_SCORES, quantiles))
+    return score**2 / 2 + np.log(spread), np.log(width), expit(10 * (abs(score) - 1.96))
 
 
-def slopes(measurement, prior):
-    """Return the derivatives of one measurement's loss by the logarithms of the numbers."""
-    seen, truth = measurement
-    nodes = (*rates_for(prior, seen), LATTICE[1:])
-    log_weight, mean, variance = Conditioned.of(hypotheses_at(prior, seen, *nodes), seen)[:3]
-    std, density = np.sqrt(variance), log_density(mean, variance, seen, truth)
-    given_data, given_truth = softmax(log_weight), softmax(log_weight + density)
-    ends = np.interp([-1.96, 1.96], Z_SCORES, mixture_quantiles(given_data, mean, std))[:, None]
-    below = ndtr((ends - mean) / std)
-    height = given_data * np.exp(-(((ends - mean) / std) ** 2) / 2) / np.sqrt(2 * np.pi)
-
-    # Nudge the hypotheses that matter most, to the density or to an end of the interval.
-    at_ends = given_data * np.abs(below - TAILS) + height / 2
-    share = (given_data + given_truth + np.sum(at_ends.T / at_ends.sum(axis=1), axis=1)) / 4
-    chosen = np.searchsorted(np.cumsum(share), (np.arange(NUDGED) + 0.5) / NUDGED)
-    count, stands_for = len(prior), 1 / (NUDGED * share[chosen])
-    priors = Prior(*np.repeat(np.array(prior) * np.exp(NUDGE * np.eye(count)), NUDGED, axis=0).T)
-    hypotheses = hypotheses_at(priors, seen, *(np.tile(x[..., chosen], count) for x in nodes))
-    new_weight, *moments = (x.reshape(count, -1) for x in Conditioned.of(hypotheses, seen)[:3])
-    before, after = (p[chosen] / (p[chosen] @ stands_for) for p in (given_data, given_truth))
-    gained = new_weight - log_weight[chosen]
-    gained -= (gained @ (before * stands_for))[:, None]
-    denser = gained + log_density(*moments, seen, truth) - density[chosen]
-
-    # Each end moves by the probability that crosses it, over its density.
-    crossing = ndtr((ends[..., None] - moments[0]) / np.sqrt(moments[1])) - below[:, None, chosen]
-    crossing += gained * (below - TAILS)[:, None, chosen]
-    width, outwards = np.ptp(ends), np.array([[-1], [1]])
-    at_end = np.maximum(width * (height / std).sum(axis=1, keepdims=True), 0.01)
-    widening = -outwards * (crossing @ (given_data[chosen] * stands_for)) / NUDGE / at_end
-    is_missed = expit(40 * outwards * (truth - ends) / width)
-    interval = np.sum(np.clip(widening, -1, 1) * (1 - 40 * is_missed), axis=0)
-    return interval - denser @ (after * stands_for) / NUDGE
+def loss(pool, cases, prior):
+    """Return the mean of the two logarithms, plus the price of each family's misses."""
+    found = list(pool.map(partial(judge, prior=prior), cases, chunksize=50))
+    surprise, width, missed = np.transpose(found)
+    _, family, count = np.unique([c.kind for c in cases], return_inverse=True, return_counts=True)
+    share_missed = np.bincount(family, missed) / count
+    return np.mean(surprise + width + MISSES * share_missed[family] ** 2)
 
 
-def fit(pool, cases, steps):
-    """Take natural-gradient steps in the logarithms, until they change nothing that matters."""
-    prior, change = START, 0.0
-    for step in range(steps):
-        found = np.array(list(pool.map(partial(slopes, prior=prior), cases, chunksize=100)))
-        found /= np.maximum(np.linalg.norm(found, axis=1, keepdims=True) / STEEPEST, 1)
-        information = found.T @ found + STIFFNESS * np.eye(len(prior))
-        wanted = -np.linalg.solve(information, found.sum(axis=0))
-        print(f"step {step}: the largest change is {np.abs(wanted).max():.3f}", flush=True)
-        change = np.clip(wanted + MOMENTUM * change, -0.5, 0.5)
-        prior = Prior(*(prior * np.exp(change)))
-    return prior
+def fit(loss_of, names):
+    """Step through the `names` in turn, until each has been tried since the last move."""
+    prior = Prior(**{name: float(value) for name, (value, _) in START.items()})
+    least, settled = loss_of(prior), 0
+    for name in cycle(names):
+        before, step = prior, START[name][1]
+        for factor in (step, 1 / step):
+            while True:
+                trial = prior._replace(**{name: float(f"{getattr(prior, name) * factor:.2g}")})
+                if not (found := loss_of(trial)) < least - LEAST_GAIN:
+                    break
+                prior, least = trial, found
+            if prior != before:
+                break
+        print(f"{name} = {getattr(prior, name):g}, loss {least:.3f}", flush=True)
+        settled = settled + 1 if prior == before else 1
+        if settled == len(names):
+            return prior
+
+
+def write(prior):
+    """Put the numbers into the package's source, and into the table of the method page."""
+    source, page = Path(prior_module.__file__), Path(__file__).parents[2] / "docs" / "method.md"
+    for path, start in ((source, r"    {}="), (page, r"\| {} \| ")):
+        text = path.read_text(encoding="utf-8")
+        for name, value in prior._asdict().items():
+            number = rf"^({start.format(name)})[-+.e\d]+"
+            text = re.sub(number, rf"\g<1>{value:.2g}", text, flags=re.M | re.I)
+        path.write_text(text, encoding="utf-8")
 
 
 def main():
@@ -123,16 +131,10 @@ def main():
     counts = dict.fromkeys(DEVICES, 1) if quick else DEVICES
     seeds = [(kind, FIRST_SEED + seed) for kind, count in counts.items() for seed in range(count)]
     with pool_of(quick) as pool:
-        cases = [
-            case for each in pool.map(measurements, *zip(*seeds, strict=True)) for case in each
-        ]
-        prior = fit(pool, cases, 1 if quick else MOST_STEPS)
-    numbers = "".join(f"    {name}={value:.2g},\n" for name, value in prior._asdict().items())
-    print(numbers)
+        cases = [case for each in pool.map(measured, *zip(*seeds, strict=True)) for case in each]
+        prior = fit(partial(loss, pool, cases), list(START)[: 1 if quick else None])
     if not quick:
-        path, fitted = Path(prior_module.__file__), f"FITTED = Prior(\n{numbers})"
-        source = path.read_text(encoding="utf-8")
-        path.write_text(re.sub(r"FITTED = Prior\(.*?\)", fitted, source, flags=re.S), "utf-8")
+        write(prior)
 
 
 if __name__ == "__main__":

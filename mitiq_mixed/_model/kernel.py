@@ -158,14 +158,14 @@ class Kernel:
             rows[:count, 0], rows[count:, 0] = of_sites, of_curve
             return rows
 
-        noise, step = column(sites.noise, curve), column(sites.step)
+        noise, step = column(sites.noise, curve), column(sites.noise / sites.scale)
         removed, folds = column(sites.removed), column(sites.scale - 1)
         other = column(sites.mode != seen.reference)
-        calibrated = column(sites.among(modes.calibrated_decoder))
+        guessed = column(~sites.among(modes.calibrated_decoder))
         protected = column(sites.logical | sites.among(modes.readout_corrected))
 
         # Where each row really lies on the main curve.
-        left = noise + h.unseen * (removed * (1 - calibrated))
+        left = noise + h.unseen * (removed * guessed)
         felt = 1 + other * (h.ratio * (1 - h.own) * (1 + h.pairs * folds) - 1)
         misread = h.readout * step * (1 + protected * (h.remainder - 1))
         excess = h.excess * (step * (len(seen.index) >= _ENOUGH_POINTS))
@@ -192,6 +192,7 @@ class Kernel:
         self._others, self._others_exponent = (h.others * parts) ** 2, h.others_rate * u
 
         offset = column(sites.offset_error) ** 2 + (misread / h.rate / 2) ** 2
+        offset += (h.reordering * h.rate * step**2) ** 2
         gain = column(sites.gain_error) ** 2 + (DRAWN * h.mismatch * (other * noise)) ** 2
         bias = column(seen.bias * ~sites.logical) ** 2 + (misread / 2) ** 2
         of_mode = [slope * np.sqrt(offset), slope * np.sqrt(gain), np.sqrt(bias)]
@@ -200,18 +201,16 @@ class Kernel:
             fallen = np.expm1(-v)
             of_mode += [own * fallen, own / 2 * v * (1 + fallen)]
             of_mode += [slope * h.pairs * (other * folds * noise / 2)]
-        if removed.any():
-            blurred = slope * (_BLUR * removed) * (1 + calibrated * (h.remainder - 1))
-            of_mode += [blurred, blurred * (noise / np.where(removed, noise + removed, 1.0))]
-        self._of_mode, self._mode = np.array(of_mode), column(sites.mode, -1.0)
-
         partial = folds / 2 % 1  # the share of gates with one fold more than the rest
         missed = column(sites.noise) ** 2 + 4 * partial * (1 - partial) * step**2
         coherent = np.minimum(noise, 1) * column(~sites.among(modes.twirled))
-        plain = removed == 0
-        self.of_site = (h.drift * slope) ** 2 * (plain * missed) + h.scatter**2 * (
-            plain * coherent**2
-        )
+        self.of_site = (h.drift * slope) ** 2 * missed + (h.scatter * coherent) ** 2
+        if removed.any():
+            kept = noise / np.where(removed, noise + removed, 1.0)
+            doubt = slope * h.misjudged * (guessed * removed * kept)
+            of_mode += [slope * _BLUR * removed * np.where(guessed, 1.0, h.remainder), doubt]
+            self.of_site = np.where(removed, (doubt / 2) ** 2, self.of_site)
+        self._of_mode, self._mode = np.array(of_mode), column(sites.mode, -1.0)
 
     def between(self, left: slice | Ints, right: int | slice) -> Floats:
         """Return the covariance of two lists of rows, pair by pair, without `of_site`."""

@@ -29,6 +29,12 @@ _EVEN_SHARE = 0.25
 _JITTER = 1e-13
 """Variance added to each site, as a share of the whole, so that exact data can be solved."""
 
+_RIVALS, _WIDEST_GAP = 8, 3.0
+"""Weights are tempered until the logs of so many lie this close to the highest.
+
+Sharp data would leave all the weight to one hypothesis, which the lattice only happened to hold.
+"""
+
 _NEGLIGIBLE = 3e-5
 """Hypotheses less probable than this are dropped."""
 
@@ -39,38 +45,33 @@ _RESAMPLED = 64
 """Plans and plots need less precision than the value does, so they go by this many hypotheses."""
 
 
-def rates_for(prior: Prior, seen: Observed) -> tuple[Floats, Floats]:
-    """Return each hypothesis's ln κ, and the log of the range that it stands for.
+def _rates(prior: Prior, seen: Observed) -> tuple[Floats, Floats]:
+    """Return each hypothesis's ln κ, and the log of its prior weight.
 
     They lie densest where one decay fits the points. That makes the sum over hypotheses more
     precise, and does not change the integral that it stands for.
     """
     rate = seen.sites.modes.rate_factor * np.exp(_CELLS)
     decay = np.exp(-rate * seen.sites.noise[:, None])
-    mean, variance = seen.rough_fit(decay, seen.constant(prior.asymptote), prior.signal)
-    before = log_prior(prior, _CELLS, _least_noise(seen))
+    mean, variance = seen.rough_fit(decay, seen.constant(prior.others), prior.signal)
+    least_noise = _least_noise(seen)
+    before = log_prior(prior, _CELLS, least_noise)
     after = before + (mean**2 / variance + np.log(variance)) / 4
     share = _EVEN_SHARE * _normalised(before / 2) + (1 - _EVEN_SHARE) * _normalised(after)
     below = np.concatenate([[0.0], np.cumsum(share)])
     log_rate = np.interp(LATTICE[0], below, _EDGES)
-    return log_rate, -np.log(share[np.searchsorted(below, LATTICE[0]) - 1])
-
-
-def hypotheses_at(
-    prior: Prior, seen: Observed, log_rate: Floats, log_range: Floats, cube: Floats
-) -> Hypotheses:
-    """Return the hypotheses at these rates, and at these points of the lattice's other axes."""
-    log_weight = log_range + log_prior(prior, log_rate, _least_noise(seen))
-    return draw(prior, seen.sites.modes, log_rate, cube, log_weight)
+    density = share[np.searchsorted(below, LATTICE[0]) - 1]
+    return log_rate, log_prior(prior, log_rate, least_noise) - np.log(density)
 
 
 def _least_noise(seen: Observed) -> float:
+    """Return the noise of the point that is taken to have kept some signal.
+
+    That is the least noisy one. Whoever chose points by hand saw a signal in the next one too.
+    """
     sites = seen.sites
-    return (
-        sites.modes.rate_factor * float((sites.step * sites.scale).min())
-        if len(seen.index)
-        else 0.0
-    )
+    levels = sorted((sites.noise + sites.removed).tolist())[: 1 if sites.modes.from_run else 2]
+    return sites.modes.rate_factor * max(levels, default=0.0)
 
 
 def _normalised(logs: Floats) -> Floats:
@@ -82,7 +83,7 @@ class Conditioned(NamedTuple):
     """What each hypothesis makes of the data. Hypotheses lie along the last axis.
 
     Attributes:
-        log_weight: The prior's weight times the likelihood.
+        log_likelihood: That of the data, up to a constant.
         mean: The mean of the true value.
         variance: Its variance.
         factor: The Cholesky factor L of the points' covariance, in its lower triangle.
@@ -92,7 +93,7 @@ class Conditioned(NamedTuple):
         of_site: As in `Kernel`.
     """
 
-    log_weight: Floats
+    log_likelihood: Floats
     mean: Floats
     variance: Floats
     factor: Floats
@@ -123,7 +124,7 @@ class Conditioned(NamedTuple):
         factor, with_truth, residual = rows[:count], rows[count], rows[count + 1]
         misfit = (residual**2 / 2 + np.log(np.einsum("iih->ih", factor))).sum(axis=0)
         return cls(
-            log_weight=h.log_weight - misfit,
+            log_likelihood=-misfit,
             mean=(with_truth * residual).sum(axis=0),
             variance=np.maximum(total - (with_truth**2).sum(axis=0), floor),
             factor=factor,
@@ -173,10 +174,13 @@ class Posterior:
         self, prior: Prior, sites: Sites, seen: Observed, bounds: tuple[float, float]
     ) -> None:
         self._sites, self._seen, self._bounds, self.unit = sites, seen, bounds, seen.size
-        self._hypotheses = hypotheses_at(prior, seen, *rates_for(prior, seen), LATTICE[1:])
+        log_rate, log_weight = _rates(prior, seen)
+        self._hypotheses = draw(prior, sites.modes, log_rate)
         self._solved = solved = Conditioned.of(self._hypotheses, seen)
-        probability = _normalised(solved.log_weight)
-        self.log_evidence = float(solved.log_weight.max() - np.log(probability.max()))
+        log_weight += solved.log_likelihood
+        self.log_evidence = float(np.logaddexp.reduce(log_weight))
+        gap = np.ptp(np.sort(log_weight)[-_RIVALS:])
+        probability = _normalised(log_weight / max(gap / _WIDEST_GAP, 1.0))
         probability *= probability > _NEGLIGIBLE
         self._probability = self._weight = probability / probability.sum()
         for _ in range(2):

@@ -3,6 +3,7 @@
 `docs/method.md` has the equations, under the same names.
 """
 
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,17 +22,18 @@ class Prior(NamedTuple):
         signal: The size of the main decay.
         faint: How often a symmetry makes every part of a value far smaller than that.
         bend: The spread of the rates that make up the main decay.
-        others: The size of the other decays, such as those of damping.
+        others: The size of the other decays, such as those of damping, which also move the
+            asymptote from a likely one.
         others_rate: Their mean rate.
-        asymptote: How far the asymptote is from a likely one.
         inverses: By what share of a fold the inverse gates' errors differ from the gates' own.
-        readout: The share of the signal that readout error takes, if nobody states it.
+        reordering: How far folds miss their noise by repeating pairs of errors in another order.
+        readout: The largest share of the signal that unstated readout error takes.
         mismatch: The standard deviation of the log of the noise that a logical mode really has.
         own: The size of the part of a logical mode's curve that the physical one does not share.
         pairs: The share of a post-selected mode's noise that grows with the scale's square.
         drift: The relative error that each point's noise has on its own, on an unsteady device.
-        scatter: What coherent errors add to each value on its own, on such a device.
-        excess: By what share its circuit is quieter than the folds that repeat it.
+        scatter: What coherent errors add to each value on its own.
+        excess: By what share such a device's circuit is quieter than the folds that repeat it.
         remainder: The share of a flaw that is left where a run, a code or a correction meets it.
         common: The tail of the effects that most devices show a little of.
         rare: The tail of those that are next to nothing on most devices, and large on a few.
@@ -45,8 +47,8 @@ class Prior(NamedTuple):
     bend: float
     others: float
     others_rate: float
-    asymptote: float
     inverses: float
+    reordering: float
     readout: float
     mismatch: float
     own: float
@@ -65,25 +67,25 @@ FITTED = Prior(
     rate_width=1.2,
     survival=1.4,
     signal=2,
-    faint=5.3e-05,
-    bend=0.13,
-    others=0.0044,
-    others_rate=0.91,
-    asymptote=0.021,
-    inverses=0.022,
-    readout=0.0024,
-    mismatch=0.34,
-    own=0.004,
-    pairs=0.037,
-    drift=0.07,
-    scatter=0.02,
+    faint=1e-05,
+    bend=0.15,
+    others=0.01,
+    others_rate=1,
+    inverses=0.033,
+    reordering=0.05,
+    readout=0.2,
+    mismatch=0.3,
+    own=0.0033,
+    pairs=0.02,
+    drift=0.15,
+    scatter=0.00033,
     excess=0.5,
-    remainder=0.028,
+    remainder=0.05,
     common=1.7,
-    rare=4.7,
+    rare=5,
 )
 
-_COUNT, _GENERATOR, _AXES = 509, 129, 12
+_COUNT, _GENERATOR, _AXES = 509, 129, 13
 """A Korobov lattice. Of all generators for this prime, this one spreads the points most evenly."""
 
 _STEPS = [[pow(_GENERATOR, axis, _COUNT)] for axis in range(_AXES)]
@@ -100,15 +102,15 @@ class Hypotheses(NamedTuple):
     """Devices, one after another along each array. `Prior` describes most of the names.
 
     Attributes:
-        log_weight: The log of the share of the prior that each one stands for.
         rate: κ.
         ratio: ρ, the noise that the observable feels in a logical mode over the stated one.
+        asymptote: How far the asymptote is from a likely one.
         strength: The share of the observable's size that a symmetry leaves.
         unseen: The share of a logical mode's errors that its decoder's confidence does not show.
+        misjudged: The relative error of a confidence that is only the decoder's guess.
         unstated: The standard error of a point that gives none, in standard errors of a usual one.
     """
 
-    log_weight: Floats
     rate: Floats
     strength: Floats
     signal: Floats
@@ -117,12 +119,14 @@ class Hypotheses(NamedTuple):
     others_rate: Floats
     asymptote: Floats
     inverses: Floats
+    reordering: Floats
     readout: Floats
     mismatch: Floats
     ratio: Floats
     own: Floats
     pairs: Floats
     unseen: Floats
+    misjudged: Floats
     drift: Floats
     scatter: Floats
     excess: Floats
@@ -141,42 +145,43 @@ def log_prior(prior: Prior, log_rate: Floats, least_noise: float) -> Floats:
     return np.asarray(-2 * np.logaddexp(score / 2, -score / 2) - lost)
 
 
-def draw(
-    prior: Prior, modes: ModeTable, log_rate: Floats, cube: Floats, log_weight: Floats
-) -> Hypotheses:
-    """Return a hypothesis for each ln κ, and each point of `cube`, which has the other axes."""
-    one, rate = np.ones_like(log_rate), modes.rate_factor * np.exp(log_rate)
-    logistic = np.log(cube[0] / (1 - cube[0])) * 3**0.5 / np.pi
-    levels = -np.log1p(-cube[2:])
-    shape, own, unsteady, readout, pairs, asymptote, inverses, unstated, strength = levels
+def draw(prior: Prior, modes: ModeTable, log_rate: Floats) -> Hypotheses:
+    """Return a hypothesis for each point of the lattice, given its ln κ."""
+    may_select = bool(modes.post_selected) or not modes.from_run  # other points do not say
+    mismatch = prior.mismatch if modes.mismatch is None else modes.mismatch
+    drawn = _draw(prior, mismatch, modes.from_run, may_select)
+    return drawn._replace(rate=modes.rate_factor * np.exp(log_rate))
+
+
+@lru_cache(maxsize=32)
+def _draw(prior: Prior, mismatch: float, from_run: bool, may_select: bool) -> Hypotheses:
+    one, (ratio, readout, unseen), levels = np.ones(_COUNT), LATTICE[1:4], -np.log1p(-LATTICE[4:])
+    shape, own, unsteady, pairs, asymptote, inverses, others_rate, strength, scatter = levels
+    unlike, checked = (mismatch / prior.mismatch) ** 2, prior.remainder if from_run else 1.0
+    unsteady = _capped(unsteady**prior.rare) * checked
     strength = _capped(strength**prior.rare / prior.faint)
-    mismatch = one * (prior.mismatch if modes.mismatch is None else modes.mismatch)
-    unlike = (mismatch / prior.mismatch) ** 2
-    unsteady = _capped(unsteady**prior.rare) * (prior.remainder if modes.from_run else 1.0)
-    may_select = modes.post_selected or not modes.from_run  # points from elsewhere do not say
     return Hypotheses(
-        log_weight=log_weight,
-        rate=rate,
+        rate=one,
         strength=strength,
         signal=prior.signal * strength,
         bend=_capped(prior.bend * shape**prior.common),
         others=_capped(prior.others * shape**prior.rare),
-        others_rate=one * prior.others_rate,
-        asymptote=_capped(prior.asymptote * asymptote**prior.rare),
+        others_rate=prior.others_rate * others_rate,
+        asymptote=_capped(prior.others * asymptote**prior.rare),
         inverses=prior.inverses * inverses**prior.common,
-        readout=_capped(prior.readout * readout**prior.rare) * np.minimum(unlike, 1),
-        mismatch=mismatch,
-        ratio=np.exp(DRAWN * mismatch * logistic),
+        reordering=prior.reordering * shape,
+        readout=prior.readout * readout**prior.rare * min(unlike, 1),
+        mismatch=one * mismatch,
+        ratio=(ratio / (1 - ratio)) ** (DRAWN * mismatch * 3**0.5 / np.pi),
         own=_capped(prior.own * own**prior.rare * unlike),
-        pairs=_capped(
-            prior.pairs * pairs**prior.rare * unlike * (1.0 if may_select else prior.remainder)
-        ),
-        unseen=np.sin(np.pi / 2 * cube[1]) ** 2,
+        pairs=_capped(prior.pairs * may_select * pairs**prior.rare * unlike),
+        unseen=np.sin(np.pi / 2 * unseen**2) ** 2,
+        misjudged=one * prior.mismatch,
         drift=prior.drift * unsteady,
-        scatter=prior.scatter * unsteady,
-        excess=prior.excess * unsteady * (not modes.from_run),
+        scatter=_capped(prior.scatter * scatter**prior.rare) * checked,
+        excess=prior.excess * unsteady * (not from_run),
         remainder=one * prior.remainder,
-        unstated=unstated**2,
+        unstated=scatter**2,
     )
 
 

@@ -190,7 +190,9 @@ def test_the_fit_follows_the_observables_size_and_offset(values, gain, offset):
 
     plain, moved = fit(1, 0), fit(gain, offset)
     assert (moved.value - offset) / gain == pytest.approx(plain.value, abs=1e-3 * plain.error)
-    assert moved.error / abs(gain) == pytest.approx(plain.error, rel=1e-3)
+    # Whether a flat curve is suspect depends on its distance from 0, and a suspicion widens.
+    if (moved.warnings, moved.notes) == (plain.warnings, plain.notes):
+        assert moved.error / abs(gain) == pytest.approx(plain.error, rel=1e-3)
 
 
 def test_a_spent_budget_is_named_even_if_the_target_is_far_off():

@@ -11,11 +11,11 @@ from toy import run
 from mitiq_mixed import DualExecutor, Estimate, MixedFactory, Mode, MultiExecutor
 
 
-def mode(response, noise, shot_time, **options):
+def mode(response, noise, shot_time, kept=1.0, **options):
     """Return a mode with the exact mean `response(scale)`, and shots of spread 1."""
 
     def run(circuit, shots) -> Estimate:
-        return Estimate(response(toy.scale_of(circuit)), shots**-0.5)
+        return Estimate(response(toy.scale_of(circuit)), shots**-0.5, shots=math.ceil(kept * shots))
 
     return Mode(run, noise=noise, shot_time=shot_time, **options)
 
@@ -36,7 +36,8 @@ CODES = {
 @pytest.mark.parametrize("code", CODES)
 @pytest.mark.parametrize("budget", [1e5, 1e6])
 def test_folded_logical_points_show_a_codes_own_curve(code, budget):
-    device = DualExecutor(logical=mode(CODES[code], 0.1, 1.0, max_scale=9), physical=PHYSICAL)
+    kept = 0.9 if "pairs" in code else 1.0  # a code that misses pairs discards the single faults
+    device = DualExecutor(logical=mode(CODES[code], 0.1, 1.0, kept, max_scale=9), physical=PHYSICAL)
     result, alone = run(device, budget=budget), run(device, budget=budget, only="logical")
     assert sum(point.mode == "logical" for point in result.points) > 1
     assert result.interval()[0] < 1 < result.interval()[1]

@@ -12,14 +12,11 @@ from mitiq_mixed._model.sweep.block import SweepCircuit
 
 _FEWEST_VALUES, _MOST_VALUES = 5, 48
 
-_SIZES = np.r_[0.0, np.geomspace(1e-4, 1.0, 49)]
-"""The biases that are tried, in spreads of one shot."""
+_SIZES = np.geomspace(1e-4, 1.0, 49)
+"""The biases that are tried, in spreads of one shot. Before the data they are equally likely."""
 
 _DOF = 6.0
 """Misses follow Student's t, so that one odd value does not cost all the others their precision."""
-
-_EVIDENCE = 1.0
-"""A bias is taken to be there if it raises the log likelihood by this much."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +80,7 @@ def common_bias(circuits: Sequence[SweepCircuit], models: Sequence[Sequence[Deca
 
     Each model predicts its anchor from the physical points alone. A miss of about the anchor's shot
     noise tells one value little, but many such misses show that the predictions are too sure.
+    The result is a posterior RMS, so a bias that the anchors are too noisy to show counts too.
     """
     values = [(circuit, row) for circuit, rows in enumerate(models) for row in range(len(rows))]
     if len(values) < _FEWEST_VALUES:
@@ -94,7 +92,7 @@ def common_bias(circuits: Sequence[SweepCircuit], models: Sequence[Sequence[Deca
     miss, expected = np.transpose(misses)
     variance = expected + _SIZES[:, None] ** 2
     misfit = np.sum(np.log(variance) + (_DOF + 1) * np.log1p(miss**2 / variance / _DOF), axis=1) / 2
-    return float(_SIZES[misfit.argmin()]) if misfit[0] - misfit.min() > _EVIDENCE else 0.0
+    return float(np.sqrt(np.average(_SIZES**2, weights=np.exp(misfit.min() - misfit))))
 
 
 def size_of(data: Data) -> float:

@@ -1,0 +1,67 @@
+"""The prior, on measurements of simulated devices that it was not fitted to.
+
+`python examples/benchmarks/cases.py > tests/stats/curves.jsonl` writes them. Their true values come
+from density matrices, or from sums of decays.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from mitiq_mixed._model.decay import DecayModel
+from mitiq_mixed._model.fit import Z_SCORES
+from mitiq_mixed._model.points import Data, ModeTable, Sites
+from mitiq_mixed._model.prior import FITTED
+
+CASES = list(map(json.loads, Path(__file__).with_name("curves.jsonl").read_text().splitlines()))
+
+WORST_SCORES = {"one curve": -3.6, "correcting": -2.8, "detecting": -3.1, "uncalibrated": -0.72}
+WORST_MISSES = {"one curve": -6.13, "correcting": -5.5, "detecting": -5.88, "uncalibrated": -3.26}
+"""Means of logarithms, each about 5% above the prior's own. Lower them when it gets better."""
+
+
+def misses(case, prior):
+    """Return the value, its interval's ends and the least noisy point, less the true value."""
+    mode, *where, mean, variance, spread = np.transpose(case["points"])
+    known = {name: tuple(x) if isinstance(x, list) else x for name, x in case["modes"].items()}
+    sites = Sites(mode.astype(int), *where, ModeTable(**known))
+    data = Data(np.ones(len(mean), dtype=int), mean, variance, spread, spread > 0)
+    model = DecayModel(case["asymptote"], None, case["likely_asymptote"], prior=prior)
+    posterior = model.posterior(sites, data)
+    low, high = np.interp([-1.96, 1.96], Z_SCORES, posterior.quantiles)
+    return np.array([posterior.value, low, high, mean[sites.noise.argmin()]]) - case["truth"]
+
+
+def faults(kind, prior=FITTED):
+    """Return the ways in which a prior falls short on one kind of device."""
+    value, low, high, raw = np.transpose([misses(c, prior) for c in CASES if c["kind"] == kind])
+    # An honest 95% interval has the least width plus 40 times its miss.
+    score = high - low + 40 * (np.maximum(low, 0) + np.maximum(-high, 0))
+    checks = {
+        "intervals hold": np.mean((low < 0) & (high > 0)) >= 0.9,
+        "intervals are narrow": np.mean(np.log(score)) < WORST_SCORES[kind],
+        "values are near": np.mean(np.log(np.abs(value))) < WORST_MISSES[kind],
+        "values beat the least noisy point": np.mean(np.log(np.abs(value / raw))) < np.log(0.7),
+    }
+    return [name for name, passed in checks.items() if not passed]
+
+
+@pytest.mark.parametrize("kind", WORST_SCORES)
+def test_the_prior_is_honest_and_sharp(kind):
+    assert faults(kind) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "damage"),
+    [
+        ("one curve", {"bend": 1e-6, "others": 1e-9, "inverses": 1e-6}),
+        ("one curve", {"bend": 10, "others": 10}),
+        ("correcting", {"mismatch": 1e-3, "own": 1e-9}),
+        ("detecting", {"own": 1e3, "remainder": 1}),
+        ("elsewhere", {"drift": 1e-6, "scatter": 1e-9, "readout": 1e-6}),
+    ],
+)
+def test_a_worse_prior_would_be_noticed(kind, damage):
+    assert faults(kind, FITTED._replace(**damage))
