@@ -25,7 +25,7 @@ from mitiq_mixed._model.prior import Prior
 START = {
     "others": (0.01, 2),
     "own": (0.01, 3),
-    "scatter": (0.001, 3),
+    "scatter": (0.003, 3),
     "readout": (0.2, 1.5),
     "inverses": (0.015, 1.5),
     "bend": (0.15, 1.5),
@@ -44,10 +44,10 @@ START = {
     "common": (1.7, 1.3),
     "rare": (5, 1.2),
 }
-"""Each number's first value, and the factor of a step: about the least that the cases resolve."""
+"""Each number's first value, rounded from fits of earlier drafts, and the factor of a step."""
 
-LEAST_GAIN = 0.004
-"""A step must lower the loss by this much, which is worth 0.4% of the intervals' width."""
+LEAST_GAIN = 0.01
+"""A step must lower the loss by this much, which is worth 1% of width. Less is the cases' luck."""
 
 MISSES = 50
 """The price of a family's squared share of misses. At 5%, one more in 100 costs 5% of width."""

@@ -177,7 +177,7 @@ class Posterior:
         log_rate, log_weight = _rates(prior, seen)
         self._hypotheses = draw(prior, sites.modes, log_rate)
         self._solved = solved = Conditioned.of(self._hypotheses, seen)
-        log_weight += solved.log_likelihood
+        log_weight += self._hypotheses.log_weight + solved.log_likelihood
         self.log_evidence = float(np.logaddexp.reduce(log_weight))
         gap = np.ptp(np.sort(log_weight)[-_RIVALS:])
         probability = _normalised(log_weight / max(gap / _WIDEST_GAP, 1.0))

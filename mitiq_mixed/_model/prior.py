@@ -63,26 +63,26 @@ class Prior(NamedTuple):
 
 # `examples/benchmarks/fit_prior.py` writes these.
 FITTED = Prior(
-    rate=1,
+    rate=0.5,
     rate_width=1.2,
     survival=1.4,
     signal=2,
-    faint=1e-05,
+    faint=0.0001,
     bend=0.15,
-    others=0.01,
+    others=0.005,
     others_rate=1,
-    inverses=0.033,
+    inverses=0.022,
     reordering=0.05,
-    readout=0.2,
+    readout=0.3,
     mismatch=0.3,
-    own=0.0033,
+    own=0.01,
     pairs=0.02,
-    drift=0.15,
-    scatter=0.00033,
+    drift=0.1,
+    scatter=0.001,
     excess=0.5,
     remainder=0.05,
     common=1.7,
-    rare=5,
+    rare=4.2,
 )
 
 _COUNT, _GENERATOR, _AXES = 509, 129, 13
@@ -102,6 +102,7 @@ class Hypotheses(NamedTuple):
     """Devices, one after another along each array. `Prior` describes most of the names.
 
     Attributes:
+        log_weight: The log of the prior's share that each one stands for, apart from its rate.
         rate: κ.
         ratio: ρ, the noise that the observable feels in a logical mode over the stated one.
         asymptote: How far the asymptote is from a likely one.
@@ -111,6 +112,7 @@ class Hypotheses(NamedTuple):
         unstated: The standard error of a point that gives none, in standard errors of a usual one.
     """
 
+    log_weight: Floats
     rate: Floats
     strength: Floats
     signal: Floats
@@ -157,10 +159,12 @@ def draw(prior: Prior, modes: ModeTable, log_rate: Floats) -> Hypotheses:
 def _draw(prior: Prior, mismatch: float, from_run: bool, may_select: bool) -> Hypotheses:
     one, (ratio, readout, unseen), levels = np.ones(_COUNT), LATTICE[1:4], -np.log1p(-LATTICE[4:])
     shape, own, unsteady, pairs, asymptote, inverses, others_rate, strength, scatter = levels
+    shape = 2 * shape  # so that more hypotheses have the rare, strong bends of damping
     unlike, checked = (mismatch / prior.mismatch) ** 2, prior.remainder if from_run else 1.0
     unsteady = _capped(unsteady**prior.rare) * checked
     strength = _capped(strength**prior.rare / prior.faint)
     return Hypotheses(
+        log_weight=-shape / 2,
         rate=one,
         strength=strength,
         signal=prior.signal * strength,

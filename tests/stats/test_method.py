@@ -61,6 +61,7 @@ def rebuilt(logical, M, noise, value, D, *, level=None, likely=False, spread=Non
     for j in range(509):
         U = np.array([((129**k * j + 509 * k // 13) % 509 + 0.5) / 509 for k in range(13)])
         E, t = -np.log(1 - U), np.interp(U[0], np.r_[0, q.cumsum()], edges)
+        E[4] *= 2
         kappa, unlike = f.rate_factor * np.exp(t), (f.mismatch / P.MISMATCH) ** 2
         checked = P.REMAINDER if f.run else 1
         ratio = np.exp(f.mismatch * np.log(U[1] / (1 - U[1])) * 1.5**0.5 / np.pi)
@@ -107,7 +108,7 @@ def rebuilt(logical, M, noise, value, D, *, level=None, likely=False, spread=Non
         K += np.diag(np.where(removed, (doubt / 2) ** 2, of_site))
         total, k = K[:-1, :-1] + D, K[-1, :-1]
         misfit = (y @ np.linalg.solve(total, y) + np.linalg.slogdet(total)[1]) / 2
-        weight = np.log(prior(t) / q[np.searchsorted(edges, t) - 1] + 1e-300) - misfit
+        weight = np.log(prior(t) / q[np.searchsorted(edges, t) - 1] + 1e-300) - E[4] / 2 - misfit
         found.append(
             [weight, k @ np.linalg.solve(total, y), K[-1, -1] - k @ np.linalg.solve(total, k)]
         )
