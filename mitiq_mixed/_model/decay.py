@@ -19,16 +19,20 @@ TYPICAL_RATE = 0.5
 _IMPLAUSIBLE = 3.0
 """Bounds are in doubt if the data alone puts the value beyond them up to this normal score."""
 
-_STRONG_EVIDENCE = 3.0
-"""The log Bayes factor that refutes a calibration: "strong" for Kass and Raftery (1995)."""
+_AGAINST, _FOR, _APART = 2.0, 3.0, 4.0
+"""A decoder's calibration is doubted if the log Bayes factor against it is above the first.
+
+It is also doubted if that for it is below the second, and trusting it moves the value by the third
+times its error. Of decoders that are calibrated, about 1% are then doubted.
+"""
 
 _OUT_OF_BOUNDS = (
     "The data points to a value outside the bounds, and the estimate is held at their edge. Check "
     "`bounds`, `asymptote` and each mode's `noise`."
 )
 _NOT_CALIBRATED = (
-    "The decoder's confidence is said to be calibrated, but the folds show errors that it does not "
-    "see. It was taken as the decoder's own guess, and the error is wider. Measure its failure "
+    "The decoder's confidence is said to be calibrated, but the points suggest errors that it does "
+    "not see. It was taken as the decoder's own guess, and the error is wider. Measure its failure "
     "rates again, or return `calibrated=False`."
 )
 
@@ -83,7 +87,9 @@ class DecayModel:
         if sites.modes.calibrated_decoder and data.weighted is not None:
             doubted = replace(sites, modes=replace(sites.modes, calibrated_decoder=()))
             wary = self.posterior(doubted, data)
-            if wary.log_evidence > posterior.log_evidence + _STRONG_EVIDENCE:
+            against = wary.log_evidence - posterior.log_evidence
+            matters = abs(wary.value - posterior.value) > _APART * posterior.error
+            if against > (-_FOR if matters else _AGAINST):
                 sites, posterior, warnings = doubted, wary, [_NOT_CALIBRATED]
         misfit = posterior.misfit()[: data.measured.sum()]
         findings = Diagnostics(sites, data, self.level).findings(misfit)

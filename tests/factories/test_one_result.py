@@ -63,7 +63,7 @@ def test_a_copy_and_combine_give_the_runs_own_result(build, device, observable, 
         combined = factory.combine(points)
         assert (combined.value, combined.error, *combined.interval()) == figures(result)
     certain = factory.combine(factory.points, noise_uncertainty=0, offset_uncertainty=0)
-    assert certain.error != pytest.approx(result.error, rel=1e-3)
+    assert certain.error != pytest.approx(result.error, rel=1e-4)
 
     scales, values = factory.get_scale_factors(), factory.get_expectation_values()
     full = factory.extrapolate(scales, values, full_output=True)

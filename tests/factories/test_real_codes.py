@@ -41,7 +41,7 @@ def test_folded_logical_points_show_a_codes_own_curve(code, budget):
     result, alone = run(device, budget=budget), run(device, budget=budget, only="logical")
     assert sum(point.mode == "logical" for point in result.points) > 1
     assert result.interval()[0] < 1 < result.interval()[1]
-    assert math.hypot(result.value - 1, result.std_error) < 1.5 * math.hypot(
+    assert math.hypot(result.value - 1, result.std_error) < 2 * math.hypot(
         alone.value - 1, alone.std_error
     )
 

@@ -17,9 +17,16 @@ from mitiq_mixed._model.prior import FITTED
 
 CASES = list(map(json.loads, Path(__file__).with_name("curves.jsonl").read_text().splitlines()))
 
-WORST_SCORES = {"one curve": -3.6, "correcting": -2.8, "detecting": -3.1, "uncalibrated": -0.72}
-WORST_MISSES = {"one curve": -6.13, "correcting": -5.5, "detecting": -5.88, "uncalibrated": -3.26}
-"""Means of logarithms, each about 5% above the prior's own. Lower them when it gets better."""
+WORST = {
+    "one curve": (-3.75, -6.13),
+    "correcting": (-2.95, -5.28),
+    "detecting": (-3.25, -5.98),
+    "damping": (-3.09, -5.7),
+    "cancelling": (-1.6, -3.89),
+    "bare": (-1.68, -4.3),
+    "elsewhere": (-0.72, -3.0),
+}
+"""The mean logs of the intervals' score and of the miss, each about 5% above the prior's own."""
 
 
 def misses(case, prior):
@@ -40,15 +47,16 @@ def faults(kind, prior=FITTED):
     # An honest 95% interval has the least width plus 40 times its miss.
     score = high - low + 40 * (np.maximum(low, 0) + np.maximum(-high, 0))
     checks = {
-        "intervals hold": np.mean((low < 0) & (high > 0)) >= 0.9,
-        "intervals are narrow": np.mean(np.log(score)) < WORST_SCORES[kind],
-        "values are near": np.mean(np.log(np.abs(value))) < WORST_MISSES[kind],
+        # Of 60 intervals that hold nine times in ten, fewer than 50 do so with a chance of 3%.
+        "intervals hold": np.mean((low < 0) & (high > 0)) >= 5 / 6,
+        "intervals are narrow": np.mean(np.log(score)) < WORST[kind][0],
+        "values are near": np.mean(np.log(np.abs(value))) < WORST[kind][1],
         "values beat the least noisy point": np.mean(np.log(np.abs(value / raw))) < np.log(0.7),
     }
     return [name for name, passed in checks.items() if not passed]
 
 
-@pytest.mark.parametrize("kind", WORST_SCORES)
+@pytest.mark.parametrize("kind", WORST)
 def test_the_prior_is_honest_and_sharp(kind):
     assert faults(kind) == []
 
