@@ -29,8 +29,8 @@ _EVEN_SHARE = 0.25
 _JITTER = 1e-13
 """Variance added to each site, as a share of the whole, so that exact data can be solved."""
 
-_RIVALS, _WIDEST_GAP = 8, 3.0
-"""Weights are tempered until the logs of so many lie this close to the highest.
+_RIVALS, _WIDEST_GAP, _HOTTEST = 8, 3.0, 3.0
+"""Weights are tempered until the logs of so many lie this close to the highest, up to a limit.
 
 Sharp data would leave all the weight to one hypothesis, which the lattice only happened to hold.
 """
@@ -180,7 +180,7 @@ class Posterior:
         log_weight += self._hypotheses.log_weight + solved.log_likelihood
         self.log_evidence = float(np.logaddexp.reduce(log_weight))
         gap = np.ptp(np.sort(log_weight)[-_RIVALS:])
-        probability = _normalised(log_weight / max(gap / _WIDEST_GAP, 1.0))
+        probability = _normalised(log_weight / min(max(gap / _WIDEST_GAP, 1.0), _HOTTEST))
         probability *= probability > _NEGLIGIBLE
         self._probability = self._weight = probability / probability.sum()
         for _ in range(2):

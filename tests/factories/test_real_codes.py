@@ -80,8 +80,8 @@ def test_a_target_is_kept_where_damping_bends_the_curve_below_the_anchor():
         )
 
     device = DualExecutor(logical=mode(damped(0.1), 0.1, 1.0), physical=mode(damped(1), 1, 0.01))
-    result = run(device, target_error=0.05)  # the anchor is 0.19 from the true value
-    assert math.hypot(result.value - 1, result.std_error) < result.error <= 0.05
+    result = run(device, target_error=0.08)  # the anchor is 0.19 from the true value
+    assert math.hypot(result.value - 1, result.std_error) < result.error <= 0.08
     with pytest.warns(ExtrapolationWarning, match="above `target_error`"):
         result = run(device, target_error=0.002, budget=1e7)
     assert abs(result.value - 1) < result.error

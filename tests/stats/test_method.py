@@ -114,7 +114,7 @@ def rebuilt(logical, M, noise, value, D, *, level=None, likely=False, spread=Non
         )
 
     weight, m, w = np.transpose(found)
-    p = softmax(weight * min(3 / (weight.max() - np.sort(weight)[-8]), 1))
+    p = softmax(weight * np.clip(3 / (weight.max() - np.sort(weight)[-8]), 1 / 3, 1))
     estimate = p @ m
     for _ in range(2):
         loss = w + (m - estimate) ** 2
