@@ -45,7 +45,9 @@ def holds(result, truth):
 
 def test_the_lowest_versions_are_the_installed_ones():
     project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
-    extras = [needs for name, needs in project["optional-dependencies"].items() if name != "dev"]
+    tools = {"dev", "docs"}  # which no user's program imports
+    optional = project["optional-dependencies"]
+    extras = [needs for name, needs in optional.items() if name not in tools]
     for need in map(Requirement, sum(extras, project["dependencies"])):
         [floor] = (each.version for each in need.specifier if each.operator == ">=")
         assert Version(version(need.name)) == Version(floor), need

@@ -67,7 +67,7 @@ def library():
             yield kind(*[0.3, 0.5, 0.7][: count.get(kind.__base__.__name__, 0)])
 
 
-@pytest.mark.parametrize("gate", library(), ids=lambda gate: gate.name)
+@pytest.mark.parametrize("gate", list(library()), ids=lambda gate: gate.name)
 def test_every_gate_is_undone_by_one_of_its_size(gate):
     targets = range(1, gate.qubit_count + 1)
     for options in ({}, {"control": 0, "control_state": 0}, {"power": 2}):
