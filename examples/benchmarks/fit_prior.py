@@ -23,18 +23,18 @@ from mitiq_mixed._model.fit import Z_SCORES
 from mitiq_mixed._model.prior import Prior
 
 START = {
-    "others": (0.01, 2),
+    "others": (0.005, 2),
     "own": (0.01, 3),
-    "scatter": (0.003, 3),
-    "readout": (0.2, 1.5),
-    "inverses": (0.015, 1.5),
+    "scatter": (0.001, 3),
+    "readout": (0.3, 1.5),
+    "inverses": (0.022, 1.5),
     "bend": (0.15, 1.5),
     "signal": (2, 1.4),
     "mismatch": (0.3, 1.25),
     "remainder": (0.05, 2),
-    "faint": (1e-5, 10),
-    "survival": (1, 1.4),
-    "rate": (1, 2),
+    "faint": (0.0001, 10),
+    "survival": (1.4, 1.4),
+    "rate": (0.5, 2),
     "rate_width": (1.2, 1.2),
     "others_rate": (1, 2),
     "reordering": (0.05, 2),
@@ -42,9 +42,9 @@ START = {
     "drift": (0.1, 1.5),
     "excess": (0.5, 1.3),
     "common": (1.7, 1.3),
-    "rare": (5, 1.2),
+    "rare": (4.2, 1.2),
 }
-"""Each number's first value, rounded from fits of earlier drafts, and the factor of a step."""
+"""Each number's first value, which is where an earlier search ended, and the factor of a step."""
 
 LEAST_GAIN = 0.01
 """A step must lower the loss by this much, which is worth 1% of width. Less is the cases' luck."""
