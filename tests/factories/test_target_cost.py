@@ -56,15 +56,17 @@ def test_no_run_costs_30_times_the_median_of_its_kind(kind, only):
 
 
 def test_rounds_grow_by_a_bounded_factor_and_end_within_reach():
-    device, calls = device_of(0, rate=0.05)
-    run = MixedFactory(target_error=0.0003, only="physical").by_hand(toy.CIRCUIT, device)
+    modes, calls = device_of(0, rate=0.05)
+    # With no unknown readout error to allow for, the target stays in sight for many rounds.
+    device = DualExecutor(logical=modes.logical, physical=modes.physical, mismatch=0)
+    run = MixedFactory(target_error=0.002, only="physical").by_hand(toy.CIRCUIT, device)
     rounds = []
     while jobs := run.jobs():
         for job in jobs:
             run.record(job.id, device.physical(job.circuit, shots=job.shots))
         rounds.append(sum(time for _, time in calls[-len(jobs) :]))
     spent = np.array(list(accumulate(rounds)))
-    floor = (1 - (0.9 * math.exp(-0.05)) ** 2) / 0.0003**2  # the unfolded shot noise alone
+    floor = (1 - (0.9 * math.exp(-0.05)) ** 2) / 0.002**2  # the unfolded shot noise alone
     assert len(spent) > 3
     assert np.all(spent[1:] <= 1.01 * np.where(spent[1:] < 2 * floor, 10, 4) * spent[:-1])
     assert spent[-1] <= 1.1 * 2000 * floor
