@@ -19,7 +19,7 @@ test: .venv/installed-dev .venv/braket/installed .venv/pennylane/installed .venv
 docs: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
 
-# Redraw the manual's pictures, after a change to the model or the planner. It takes minutes.
+# Redraw the manual's pictures, after a change to the model or the planner. It takes a quarter of an hour.
 pictures: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python docs/pictures.py
 	$(ONE_THREAD) $(BIN)/python examples/sweep.py --out docs/images/sweep.png
