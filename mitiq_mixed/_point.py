@@ -4,7 +4,7 @@ import copy
 import math
 from dataclasses import dataclass
 from numbers import Real
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from mitiq_mixed import _checks
 
@@ -47,7 +47,7 @@ class PointContext:
         unit: The noise of the unfolded physical circuit.
         physical: The name of the physical mode.
         mismatch: The device's.
-        rate_factor: The share of the usual decay rate that the run expected.
+        faults: How many faults a shot has for each `unit` of noise, if they were counted.
         constant: The observable's constant term, if there was an observable.
         bounds: The observable's range, if it is known.
         gain_error: How far the point's noise moves with `noise_uncertainty`.
@@ -64,7 +64,7 @@ class PointContext:
     unit: float
     physical: str
     mismatch: float | None
-    rate_factor: float
+    faults: float | None
     constant: float | None
     bounds: tuple[float, float] | None
     gain_error: float
@@ -76,6 +76,17 @@ class PointContext:
     readout_loss: float = 0.0
     extrapolated: bool = True
     joint: JointErrors | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_faults(state))
+
+
+def with_faults(context: dict[str, Any]) -> dict[str, Any]:
+    """Return a stored context. An old one has `rate_factor`, which is `faults` if it is below 1."""
+    if "rate_factor" not in context:
+        return context
+    kept = {name: value for name, value in context.items() if name != "rate_factor"}
+    return kept | {"faults": None if context["rate_factor"] == 1 else context["rate_factor"]}
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,14 @@ def weighted_shots(decoder, scale, shots):
     return 1 - errors[kept] / errors[0], mean[kept], (overlap * product)[np.ix_(kept, kept)] / shots
 
 
+def counted_faults(device):
+    """Return the faults of an unfolded physical shot, if gate errors or a decoder state them."""
+    first, physical = next(iter(device.modes.values())), device.modes["physical"]
+    if first.decoder:
+        return first.decoder.weighted(0.0, 1)[1] / first.noise * physical.noise
+    return physical.noise if device.counts_faults else None
+
+
 def mode_table(device):
     modes = list(device.modes.values())
 
@@ -74,7 +82,7 @@ def mode_table(device):
         names=tuple(device.modes),
         physical=len(modes) - 1,
         mismatch=device.mismatch,
-        rate_factor=min(modes[-1].noise, 1.0) if device.counts_faults else 1.0,
+        faults=counted_faults(device),
         from_run=device.kind != "elsewhere",
         readout_corrected=those(lambda mode: mode.readout_corrected),
         twirled=those(lambda mode: mode.twirled),

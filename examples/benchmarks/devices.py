@@ -252,6 +252,9 @@ def parts_device(rng, kind, decoder=None):
     parts = rng.dirichlet(np.ones(count)) * signs * rng.uniform(0.3, 1)
     loss, noise = rng.uniform(0.1, 2, count), log_uniform(rng, 0.03, 0.8)
     gamma, bare_loss = log_uniform(rng, 0.05, 0.5), loss * rng.lognormal(0, 0.35, count)
+    if decoder and rng.random() < 0.25:  # a wide circuit, most of whose errors miss the observable
+        share = log_uniform(rng, 0.05, 1)
+        loss, bare_loss = share * loss, share * bare_loss
 
     def mode(mean, **stated):
         return Response(scales, mean, 1 - mean**2, np.ones_like(mean), **stated)
@@ -303,6 +306,8 @@ def raw(rng, _):
     odds, share, failing = confidence_levels(rng)
     stated = 1 / (1 + np.exp(odds * rng.lognormal(0, 0.2)))
     unseen = 1.0 if rng.random() < 0.1 else log_uniform(rng, 0.005, 0.8)
+    if unseen == 1:  # its confidence is mere noise, of any size
+        stated *= rng.lognormal(0, 1.5)
     return parts_device(rng, "raw", (share, stated, with_unseen(share, failing, unseen), False))
 
 

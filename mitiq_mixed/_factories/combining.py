@@ -249,7 +249,7 @@ def _sites(
         names,
         names.index(physical),
         mismatch,
-        shared.rate_factor if shared else 1.0,
+        shared.faults if shared else None,
         from_run=all(point._context for point in points),
         **{fact: _modes_with(fact, points, names) for fact in MODE_FACTS},
     )

@@ -5,6 +5,7 @@ under the same names.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -90,7 +91,7 @@ class Observed:
             usable = data.spread_known[index] & (data.spread[index] > 0) & (std > 0)
             first = np.lexsort((seen.scale, seen.mode != reference, ~usable))[0]
             spread = data.spread[index[first]] if usable[first] else _usual_spread(std)
-            size = float(np.hypot(extent, spread / 2)) or abs(centre) or 1.0
+            size = float(np.hypot(extent, spread)) or abs(centre) or 1.0
         else:
             size = float(np.nan_to_num(data.spread[sites.scale.argmin()])) or 1.0
         return cls(
@@ -108,6 +109,20 @@ class Observed:
             bias=bias / size,
             reference=reference,
         )
+
+    @cached_property
+    def faults(self) -> float | None:
+        """The faults for each unit of λ, if they are counted, up to one at the least noisy point.
+
+        A circuit with more than that is a wide one, most of whose faults miss the observable.
+        """
+        faults, least = self.sites.modes.faults, self.plain_noise.min(initial=1.0)
+        return None if faults is None else float(faults / max(faults * least, 1.0))
+
+    @property
+    def plain_noise(self) -> Floats:
+        """Each point's λ, before any weights."""
+        return self.sites.noise + self.sites.removed
 
     def constant(self, likely: Floats | float) -> Floats | float:
         """Return the standard deviation of the asymptote, given that of a likely one."""
@@ -169,7 +184,7 @@ class Kernel:
         felt = 1 + other * (h.ratio * (1 - h.own) * (1 + h.pairs * folds) - 1)
         misread = h.readout * step * (1 + protected * (h.remainder - 1))
         excess = h.excess * (step * (len(seen.index) >= _ENOUGH_POINTS))
-        u = felt * (h.rate * np.maximum(left - excess, 0.0) + misread)
+        u = felt * (h.rate * np.maximum(left + h.inverses / 2 * step - excess, 0.0) + misread)
         decay = np.exp(-u)
 
         # The flaws are in proportion to the amplitude, and are linearised about its rough fit.
@@ -181,19 +196,21 @@ class Kernel:
         self.slope = slope = amplitude * h.rate * felt * decay
 
         bent = h.bend * parts * u * decay
-        self._shared = np.array([
+        shared = [
             h.signal * decay,
             np.hypot(h.bend * parts, _BLUR * amplitude) * u * decay,
             bent * u / 2,
             np.sqrt(h.bend) / 6 * bent * u**2,
             h.inverses * step * slope,
-        ])  # fmt: skip
-        self._constant = constant**2
-        self._others, self._others_exponent = (h.others * parts) ** 2, h.others_rate * u
+        ]
+        if seen.faults is not None:
+            shared.append(h.fast * parts * np.exp(-2 * seen.faults / h.rate * u))
+        self._shared, self._constant = np.array(shared), constant**2
+        self._others, self._others_exponent = h.others * parts, h.others_rate * u / 2
 
         offset = column(sites.offset_error) ** 2 + (misread / h.rate / 2) ** 2
-        offset += (h.reordering * h.rate * step**2) ** 2
         gain = column(sites.gain_error) ** 2 + (DRAWN * h.mismatch * (other * noise)) ** 2
+        gain += (h.overlap * h.rate * (step * noise)) ** 2
         bias = column(seen.bias * ~sites.logical) ** 2 + (misread / 2) ** 2
         of_mode = [slope * np.sqrt(offset), slope * np.sqrt(gain), np.sqrt(bias)]
         if other.any():
@@ -218,7 +235,7 @@ class Kernel:
         others = self._others / (1 + self._others_exponent[right] + self._others_exponent[left])
         of_mode = np.einsum("t...,t...->...", self._of_mode[:, left], self._of_mode[:, right])
         same_mode = self._mode[left] == self._mode[right]
-        return np.asarray(self._constant + shared + others + same_mode * of_mode)
+        return np.asarray(self._constant + shared + others**2 + same_mode * of_mode)
 
 
 def unstated_variance(h: Hypotheses) -> Floats:

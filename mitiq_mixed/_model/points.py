@@ -19,8 +19,7 @@ class ModeTable:
         physical: The index of the unencoded mode. All others count as logical.
         mismatch: The relative standard deviation of the ratio of noise that an observable feels in
             two modes. None is the default for a real code, and 0 says that they share one curve.
-        rate_factor: The share of the usual decay rate to expect. It is below 1 for a circuit that
-            is known to have less than one fault in a shot.
+        faults: How many faults a shot has for each unit of λ, if gate errors or a decoder say so.
         from_run: Whether a run of ours measured the points, and so built and checked their folds.
         readout_corrected: The indices of the modes whose readout error was measured and removed.
         twirled: Those whose gates were twirled.
@@ -31,12 +30,17 @@ class ModeTable:
     names: tuple[str, ...] = ("logical", "physical")
     physical: int = 1
     mismatch: float | None = None
-    rate_factor: float = 1.0
+    faults: float | None = None
     from_run: bool = True
     readout_corrected: tuple[int, ...] = ()
     twirled: tuple[int, ...] = ()
     calibrated_decoder: tuple[int, ...] = ()
     post_selected: tuple[int, ...] = ()
+
+    @property
+    def rate_factor(self) -> float:
+        """The share of the usual decay rate to expect, which few faults lower."""
+        return min(self.faults or 1.0, 1.0)
 
 
 @dataclass(frozen=True)

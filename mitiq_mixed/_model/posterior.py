@@ -12,15 +12,13 @@ from mitiq_mixed._model.kernel import Kernel, Observed, unstated_variance
 from mitiq_mixed._model.points import Sites
 from mitiq_mixed._model.prior import LATTICE, Hypotheses, Prior, draw, log_prior
 from mitiq_mixed._model.quantiles import (
-    clipped_means,
     covering,
     error_of,
     mixture_quantiles,
     with_student_tails,
 )
 
-_EDGES = np.linspace(-9.0, 5.0, 113)
-_CELLS = (_EDGES[1:] + _EDGES[:-1]) / 2
+_SLOWEST, _FASTEST, _CELLS = -9.0, 5.0, 112
 """Cells of ln κ, from a decay that no run could see to one that leaves no signal."""
 
 _EVEN_SHARE = 0.25
@@ -51,27 +49,28 @@ def _rates(prior: Prior, seen: Observed) -> tuple[Floats, Floats]:
     They lie densest where one decay fits the points. That makes the sum over hypotheses more
     precise, and does not change the integral that it stands for.
     """
-    rate = seen.sites.modes.rate_factor * np.exp(_CELLS)
-    decay = np.exp(-rate * seen.sites.noise[:, None])
+    edges = np.linspace(_SLOWEST + math.log(seen.sites.modes.rate_factor), _FASTEST, _CELLS + 1)
+    cells, lost = (edges[1:] + edges[:-1]) / 2, _lost(prior, seen)
+    decay = np.exp(-np.exp(cells) * seen.sites.noise[:, None])
     mean, variance = seen.rough_fit(decay, seen.constant(prior.others), prior.signal)
-    least_noise = _least_noise(seen)
-    before = log_prior(prior, _CELLS, least_noise)
+    before = log_prior(prior, cells, seen.faults, lost)
     after = before + (mean**2 / variance + np.log(variance)) / 4
     share = _EVEN_SHARE * _normalised(before / 2) + (1 - _EVEN_SHARE) * _normalised(after)
     below = np.concatenate([[0.0], np.cumsum(share)])
-    log_rate = np.interp(LATTICE[0], below, _EDGES)
+    log_rate = np.interp(LATTICE[0], below, edges)
     density = share[np.searchsorted(below, LATTICE[0]) - 1]
-    return log_rate, log_prior(prior, log_rate, least_noise) - np.log(density)
+    return log_rate, log_prior(prior, log_rate, seen.faults, lost) - np.log(density)
 
 
-def _least_noise(seen: Observed) -> float:
-    """Return the noise of the point that is taken to have kept some signal.
+def _lost(prior: Prior, seen: Observed) -> float:
+    """Return the noise of the point that is taken to have kept some signal, times how surely.
 
     That is the least noisy one. Whoever chose points by hand saw a signal in the next one too.
     """
-    sites = seen.sites
-    levels = sorted((sites.noise + sites.removed).tolist())[: 1 if sites.modes.from_run else 2]
-    return sites.modes.rate_factor * max(levels, default=0.0)
+    levels = sorted(seen.plain_noise.tolist()) or [0.0]
+    if seen.sites.modes.from_run:
+        return float(prior.survival * levels[0])
+    return float(prior.survival_elsewhere * levels[:2][-1])
 
 
 def _normalised(logs: Floats) -> Floats:
@@ -162,8 +161,8 @@ class Posterior:
     whatever its size. That amounts to damped weights, which fall with each hypothesis's error.
     The quantiles, and the error that is read from them, have the undamped probabilities.
 
-    Probability that lies beyond a bound is moved onto it. A true value often lies exactly there, as
-    for a mirror circuit, and cutting that probability off would leave it outside every interval.
+    A value or a probability that lies beyond a bound is moved onto it. A true value often lies just
+    there, as for a mirror circuit, and cutting that off would leave it outside every interval.
 
     Attributes:
         unit: The size of the observable.
@@ -192,16 +191,8 @@ class Posterior:
     @cached_property
     def value(self) -> float:
         """The estimate of the true value."""
-        seen, (low, high) = self._seen, self._bounds
-        means = seen.centre + seen.size * self._solved.mean
-        value = float(self._weight @ means)
-        if math.isinf(low) and math.isinf(high):
-            return value
-        within = self._weight @ clipped_means(means, self._std, low, high)
-        # Bounds may draw the value back towards the least noisy point, but never past it.
-        raw = seen.values[seen.sites.noise.argmin()] if len(seen.index) else 0.0
-        ends = [min(max(end, low), high) for end in (seen.centre + seen.size * raw, value)]
-        return float(min(max(within, min(ends)), max(ends)))
+        mean = self._seen.centre + self.unit * self._weight @ self._solved.mean
+        return float(np.clip(mean, *self._bounds))
 
     @cached_property
     def inferred(self) -> Floats:

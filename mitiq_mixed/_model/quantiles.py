@@ -8,19 +8,16 @@ from scipy.special import ndtr, ndtri, stdtrit
 from mitiq_mixed._arrays import Floats
 from mitiq_mixed._model.fit import UNBOUNDED, Z_SCORES
 
-_LAST_SCORE = 2.25
-"""Quantiles beyond this normal score, the outer 1.2% at each end, count as if they lay there."""
+_LAST_SCORE = 2.0
+"""Quantiles beyond this normal score, which ends a 95% interval, count as if they lay there."""
 
 _LONGEST_REACH = 4.0
 """The 95% interval never reaches further from the value than this many errors."""
 
-_SCORES = np.linspace(-_LAST_SCORE, _LAST_SCORE, 19)
+_SCORES = np.linspace(-_LAST_SCORE, _LAST_SCORE, 17)
 _SHARES = np.diff(ndtr(np.r_[-np.inf, (_SCORES[1:] + _SCORES[:-1]) / 2, np.inf]))
 
 _GRID = np.linspace(-1.0, 1.0, 49)
-
-_FAR = 40.0
-"""Standard deviations at which a bound is as good as infinite."""
 
 
 def error_of(value: float, quantiles: Floats, bounds: tuple[float, float] = UNBOUNDED) -> float:
@@ -33,7 +30,7 @@ def error_of(value: float, quantiles: Floats, bounds: tuple[float, float] = UNBO
     2.0
     """
     distance = np.clip(np.interp(_SCORES, Z_SCORES, quantiles), *bounds) - value
-    reach = np.abs(distance[np.abs(_SCORES) <= 2]).max()
+    reach = np.abs(distance).max()
     rms = np.sqrt(_SHARES @ distance**2 / (_SHARES @ _SCORES**2))
     return float(max(rms, reach / _LONGEST_REACH))
 
@@ -95,14 +92,3 @@ def mixture_quantiles(weights: Floats, mean: Floats, std: Floats) -> Floats:
     grid = middle + fine * np.sinh(span * _GRID)
     scores = ndtri(np.clip(ndtr((grid[:, None] - mean) / std) @ weights, 1e-12, 1 - 1e-12))
     return np.asarray(np.interp(Z_SCORES, np.maximum.accumulate(scores), grid))
-
-
-def clipped_means(mean: Floats, std: Floats, low: float, high: float) -> Floats:
-    """Return each distribution's mean, once all that lies beyond a bound is moved onto it.
-
-    >>> clipped_means(np.zeros(1), np.ones(1), 0, np.inf).round(4)  # 1/√(2π)
-    array([0.3989])
-    """
-    distance = np.minimum(np.abs(np.array([[low], [high]]) - mean) / std, _FAR)
-    beyond = np.exp(-0.5 * distance**2) / np.sqrt(2 * np.pi) - distance * ndtr(-distance)
-    return np.asarray(np.clip(mean, low, high) + std * (beyond[0] - beyond[1]))

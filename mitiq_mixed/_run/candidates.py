@@ -94,7 +94,7 @@ class CandidatePoints:
         of_sites = [modes[site.mode] for site in self.sites]
         amplified = noise - [mode._offset for mode in of_sites]
         # Only gate errors have a known unit. No observable decays much faster than they add up.
-        rate_factor = min(self.unit, 1.0) if isinstance(modes[physical].noise, GateNoise) else 1.0
+        faults = self.unit if isinstance(modes[physical].noise, GateNoise) else None
         offset_error = [mode.offset_uncertainty * (not mode.correct_readout) for mode in of_sites]
         self.amplified = amplified / self.unit
         self.axis = Sites(
@@ -107,7 +107,7 @@ class CandidatePoints:
                 names,
                 names.index(physical),
                 self._mismatch,
-                rate_factor,
+                faults,
                 readout_corrected=tuple(i for i, n in enumerate(names) if modes[n].correct_readout),
                 twirled=tuple(i for i, n in enumerate(names) if modes[n].twirl),
             ),

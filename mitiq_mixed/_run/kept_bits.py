@@ -39,6 +39,7 @@ class KeptBits:
         self._corrected: dict[str, tuple[ReadoutErrors, Measurement]] = {}
         self._shifts: dict[int, Floats] = {}
         self._weighted: dict[int, _Weighted] = {}
+        self._errors: dict[int, float] = {}  # expected in a shot, at the sites that have weights
 
     def add(self, key: JobKey, bits: Bitstrings) -> None:
         """Keep a job's bits, on the qubits of its group."""
@@ -74,7 +75,14 @@ class KeptBits:
             if mode in axis.modes.readout_corrected and (name in readout or not jobs):
                 corrected.append(mode)
         known = {"readout_corrected": tuple(corrected), "calibrated_decoder": tuple(calibrated)}
-        return replace(axis, modes=replace(axis.modes, **known))  # type: ignore[arg-type]
+        modes = replace(axis.modes, faults=axis.modes.faults or self._faults(), **known)  # type: ignore[arg-type]
+        return replace(axis, modes=modes)
+
+    def _faults(self) -> float | None:
+        """Return the errors that the decoder expects for each unit of λ, at the quietest site."""
+        noise = self._candidates.axis.noise
+        site = min(self._errors, key=noise.__getitem__, default=None)
+        return None if site is None else float(self._errors[site] / noise[site])
 
     def added_to(self, summary: Summary) -> Data:
         """Return a summary's data, with the probes' error and the weighted points."""
@@ -138,10 +146,10 @@ class KeptBits:
         fewest = min(bits.shots for bits in cells.values()) * (
             len(cells) == len(measurement.groups)
         )
-        strengths, left = strengths_for(
-            lengthened(levels).astype(float), np.asarray(shots)[levels], fewest
-        )
-        count = len(strengths)
+        expected, repeats = lengthened(levels).astype(float), np.asarray(shots)[levels]
+        strengths, left = strengths_for(expected, repeats, fewest)
+        if (count := len(strengths)) > 1:
+            self._errors[site] = np.average(expected, weights=repeats)
         moves = np.zeros((len(measurement.observables), count))
         covariance = np.zeros((*moves.shape, count))
         largest = measurement.weights.copy()
@@ -175,3 +183,4 @@ class KeptBits:
         self._uncorrected |= keys
         self._shifts.pop(site, None)
         self._weighted.pop(site, None)
+        self._errors.pop(site, None)

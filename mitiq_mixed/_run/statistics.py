@@ -169,7 +169,7 @@ class RunStatistics:
                 unit=unit,
                 physical=modes.names[modes.physical],
                 mismatch=modes.mismatch,
-                rate_factor=modes.rate_factor,
+                faults=modes.faults,
                 constant=constant,
                 bounds=bounds,
                 gain_error=float(axis.gain_error[index] * unit),

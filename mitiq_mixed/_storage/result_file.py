@@ -13,7 +13,7 @@ import numpy as np
 
 from mitiq_mixed import _checks
 from mitiq_mixed._limits import MAX_RESULT_BYTES
-from mitiq_mixed._point import MODE_FACTS, JointErrors, Point, PointContext
+from mitiq_mixed._point import MODE_FACTS, JointErrors, Point, PointContext, with_faults
 from mitiq_mixed._storage import text
 from mitiq_mixed._storage.document import Format
 
@@ -76,7 +76,7 @@ def _point(fields: Mapping[str, Any]) -> Point:
     point = Point(*(fields[key] for key in _POINT_KEYS))
     if (context := fields.get("context")) is None:
         return point
-    stated = _SINCE_VERSION_3 | context
+    stated = with_faults(_SINCE_VERSION_3 | context)
     members = {key: check(key, stated[key]) for key, check in _CONTEXT_CHECKS.items()}
     return point._with_context(PointContext(**members))
 
@@ -153,7 +153,7 @@ _CONTEXT_CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "unit": _checks.positive,
     "physical": _checks.mode_name,
     "mismatch": partial(_checks.optional, _not_negative),
-    "rate_factor": _checks.positive,
+    "faults": partial(_checks.optional, _checks.positive),
     "constant": partial(_checks.optional, _checks.finite),
     "bounds": partial(_checks.optional, _bounds),
     "gain_error": _checks.finite,

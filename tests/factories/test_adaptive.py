@@ -110,11 +110,14 @@ def test_an_asymptote_and_bounds_narrow_the_interval():
     assert max(width(asymptote=0), width(bounds=(-1, 1))) < width()
 
 
-def test_bounds_move_a_value_that_a_clip_would_leave():
+def test_bounds_move_only_a_value_beyond_them_and_so_never_away_from_the_truth():
     points = run(toy.exact_device()[0], budget=100, only="physical").points
     free = MixedFactory.combine(points)
-    bounded = MixedFactory.combine(points, bounds=(None, free.value + free.error / 10))
-    assert bounded.value < free.value - free.error / 20
+    for bound in (free.value - free.error / 10, free.value + free.error / 10):
+        bounded = MixedFactory.combine(points, bounds=(None, bound))
+        assert bounded.value == pytest.approx(min(free.value, bound))
+        assert bounded.interval()[1] == pytest.approx(bound)
+        assert bounded.error < free.error
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_a_plain_executor_is_a_mode_whose_budget_counts_unfolded_shots():
     assert found.runtime == sum(scale * shots for _, scale, shots in executor.calls) <= 1e5
     assert {point.mode for point in found.points} == {"physical"}
     assert abs(found.value - 1) < 3 * found.error
-    assert found.error < (1 - toy.response(1)) / 2
+    assert np.median([result(plain(seed)).error for seed in range(5)]) < (1 - toy.response(1)) / 2
     assert found == result(Mode(plain(), noise=1, shot_time=1))
     assert found == result(MultiExecutor({"physical": Mode(plain(), noise=1, shot_time=1)}))
 

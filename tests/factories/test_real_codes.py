@@ -41,7 +41,7 @@ def test_folded_logical_points_show_a_codes_own_curve(code, budget):
     result, alone = run(device, budget=budget), run(device, budget=budget, only="logical")
     assert sum(point.mode == "logical" for point in result.points) > 1
     assert result.interval()[0] < 1 < result.interval()[1]
-    assert math.hypot(result.value - 1, result.std_error) < 2 * math.hypot(
+    assert math.hypot(result.value - 1, result.std_error) < 1.5 * math.hypot(
         alone.value - 1, alone.std_error
     )
 
@@ -80,8 +80,8 @@ def test_a_target_is_kept_where_damping_bends_the_curve_below_the_anchor():
         )
 
     device = DualExecutor(logical=mode(damped(0.1), 0.1, 1.0), physical=mode(damped(1), 1, 0.01))
-    result = run(device, target_error=0.08)  # the anchor is 0.19 from the true value
-    assert math.hypot(result.value - 1, result.std_error) < result.error <= 0.08
+    result = run(device, target_error=0.05)  # the anchor is 0.19 from the true value
+    assert math.hypot(result.value - 1, result.std_error) < result.error <= 0.05
     with pytest.warns(ExtrapolationWarning, match="above `target_error`"):
         result = run(device, target_error=0.002, budget=1e7)
     assert abs(result.value - 1) < result.error

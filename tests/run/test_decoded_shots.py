@@ -15,6 +15,7 @@ from mitiq.zne.inference import ExtrapolationWarning
 from mitiq_mixed import (
     Counts,
     DecodedShots,
+    DualExecutor,
     MixedFactory,
     MixedPolyFactory,
     MixedResult,
@@ -96,9 +97,20 @@ def shuffled(errors):
     return np.random.default_rng(len(errors)).permutation(errors)
 
 
-def test_a_raw_confidence_that_is_only_noise_breaks_no_interval():
-    intervals = [adaptive(Decoder(seed, False, shuffled).device()).interval() for seed in range(20)]
+@pytest.mark.parametrize("size", [1e-4, 1, 30])
+def test_a_raw_confidence_that_is_only_noise_breaks_no_interval(size):
+    decoders = [Decoder(seed, False, lambda errors: size * shuffled(errors)) for seed in range(20)]
+    intervals = [adaptive(decoder.device()).interval() for decoder in decoders]
     assert sum(low < IDEAL < high for low, high in intervals) >= 16
+
+
+def test_the_confidence_counts_the_faults_in_any_unit_of_noise():
+    decoder = Decoder()
+    logical = Mode(decoder, noise=50, shot_time=1, max_scale=9)
+    physical = Mode(decoder.physical, noise=200, shot_time=0.01, max_scale=9)
+    result = adaptive(DualExecutor(logical=logical, physical=physical))
+    assert result.points[0]._context.faults == pytest.approx(4 * ERRORS, rel=0.05)
+    assert MixedFactory.combine(result.points).error == pytest.approx(result.error)
 
 
 def test_a_calibrated_confidence_that_contradicts_the_folds_is_warned_of():

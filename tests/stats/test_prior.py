@@ -18,11 +18,11 @@ from mitiq_mixed._model.prior import FITTED
 CASES = list(map(json.loads, Path(__file__).with_name("curves.jsonl").read_text().splitlines()))
 
 WORST = {
-    "one curve": (-3.75, -6.13),
-    "correcting": (-2.95, -5.28),
+    "one curve": (-3.69, -6.13),
+    "correcting": (-2.88, -5.28),
     "detecting": (-3.25, -5.98),
-    "damping": (-3.09, -5.7),
-    "cancelling": (-1.6, -3.89),
+    "damping": (-3.09, -5.64),
+    "cancelling": (-1.49, -3.8),
     "bare": (-1.68, -4.3),
     "elsewhere": (-0.72, -3.0),
 }
@@ -59,6 +59,11 @@ def faults(kind, prior=FITTED):
 @pytest.mark.parametrize("kind", WORST)
 def test_the_prior_is_honest_and_sharp(kind):
     assert faults(kind) == []
+
+
+def test_all_kinds_together_hold_about_as_often_as_stated():
+    _, low, high, _ = np.transpose([misses(case, FITTED) for case in CASES])
+    assert np.mean((low < 0) & (high > 0)) >= 0.93
 
 
 @pytest.mark.parametrize(

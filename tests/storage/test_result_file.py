@@ -139,7 +139,7 @@ def test_named_modes_and_all_that_a_point_knows_are_saved(result, path):
         unit=0.5,
         physical="bare",
         mismatch=0.2,
-        rate_factor=0.3,
+        faults=0.3,
         constant=2.0,
         bounds=(0.0, math.inf),
         gain_error=0.01,
@@ -168,6 +168,12 @@ def test_saved_points_give_the_same_fit(result, path):
     )
 
 
+def test_a_rate_factor_below_one_in_version_2_is_the_count_of_faults(path):
+    text = (SAMPLES / "result-v2.json").read_text()
+    path.write_text(text.replace('"rate_factor": 1.0', '"rate_factor": 0.3'))
+    assert {point._context.faults for point in MixedResult.load(path).points} == {0.3}
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_result_of_each_version_opens_whole(path, version):
     sample = SAMPLES / f"result-v{version}.json"
@@ -177,6 +183,8 @@ def test_a_result_of_each_version_opens_whole(path, version):
     result.save(path)
     stored, saved = json.loads(sample.read_text()), json.loads(path.read_text())
     for before, after in zip(stored.pop("points"), saved["points"], strict=True):
-        assert (before.pop("context", None) or {}).items() <= (after["context"] or {}).items()
+        if context := before.pop("context", None):
+            assert (context.pop("rate_factor"), after["context"]["faults"]) == (1, None)
+            assert context.items() <= after["context"].items()
         assert before.items() <= after.items()
     assert (stored | {"version": 3}).items() <= saved.items()
