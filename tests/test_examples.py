@@ -1,10 +1,12 @@
 """Every example runs as a script, the slow ones at a small size."""
 
+import csv
 import re
 import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -50,6 +52,21 @@ def run(tmp_path, monkeypatch, capfd):
         return capfd.readouterr().out
 
     return run
+
+
+def test_the_priors_fit_leaves_each_recorded_set_out(run, tmp_path, monkeypatch):
+    columns = "set curve mode scale noise value std_error truth asymptote noise_uncertainty"
+    rows = [
+        [name, truth, "physical", scale, scale, truth * np.exp(-rate * scale), 0.002, truth, 0, 0]
+        for name, rate in (("slow", 0.2), ("fast", 0.5))
+        for truth in (0.6, -0.9)
+        for scale in (1, 2, 3)
+    ]
+    with (tmp_path / "table.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([columns.split(), *rows])
+    monkeypatch.setitem(SCRIPTS, "benchmarks/fit_prior.py", ["--quick", "--recorded", "table.csv"])
+    found = re.findall(r"^\| (\w+) +\| +2 \|.*\| +(\S+) \|$", run("benchmarks/fit_prior.py"), re.M)
+    assert found == [("slow", "1.00"), ("fast", "1.00")]
 
 
 def test_no_script_is_left_out():

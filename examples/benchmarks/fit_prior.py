@@ -1,116 +1,166 @@
 """Fit the numbers of MixedFactory's prior, and write them to the package and the method page.
 
-It measures the simulated devices of `devices.py`, and uses no data from hardware. From `START`, it
-moves one number at a time by its step for as long as that lowers `loss`. It has converged when no
-step of any number does. Every seed is fixed, so a second run gives the same numbers.
+Sixteen are fitted to the simulated devices of `devices.py`. The three of `ELSEWHERE` then follow,
+if `--recorded` names a table of curves from real devices. Without one, they stay as they are in the
+package. The start and every seed are fixed, so a second run gives the same numbers.
 """
 
 import argparse
 import re
-from dataclasses import replace
 from functools import partial
-from itertools import cycle
 from pathlib import Path
 
 import devices
 import numpy as np
+import recorded
 from cases import cases_of
 from runs import pool_of
 from scipy.special import expit
+from tabulate import tabulate
 
 from mitiq_mixed._model import prior as prior_module
-from mitiq_mixed._model.fit import Z_SCORES
-from mitiq_mixed._model.prior import Prior
+from mitiq_mixed._model.fit import UNBOUNDED, Z_SCORES
+from mitiq_mixed._model.points import with_weighted
+from mitiq_mixed._model.posterior import Posterior
+from mitiq_mixed._model.prior import FITTED, Prior
 
-START = {
-    "others": (0.005, 2),
-    "own": (0.01, 3),
-    "scatter": (0.001, 3),
-    "readout": (0.3, 1.5),
-    "inverses": (0.022, 1.5),
-    "bend": (0.15, 1.5),
-    "signal": (2, 1.4),
-    "mismatch": (0.3, 1.25),
-    "remainder": (0.05, 2),
-    "faint": (0.0001, 10),
-    "survival": (1.4, 1.4),
-    "rate": (0.5, 2),
-    "rate_width": (1.2, 1.2),
-    "others_rate": (1, 2),
-    "reordering": (0.05, 2),
-    "pairs": (0.02, 3),
-    "drift": (0.1, 1.5),
-    "excess": (0.5, 1.3),
-    "common": (1.7, 1.3),
-    "rare": (4.2, 1.2),
-}
-"""Each number's first value, which is where an earlier search ended, and the factor of a step."""
+START = Prior(
+    rate=1,
+    rate_width=1,
+    fault_width=0.5,
+    survival=1,
+    survival_elsewhere=1,
+    signal=1,
+    faint=0.1,
+    bend=0.2,
+    others=0.01,
+    fast=0.1,
+    inverses=0.01,
+    readout=0.1,
+    mismatch=0.3,
+    own=0.01,
+    pairs=0.01,
+    drift=0.1,
+    scatter=1e-3,
+    excess=0.5,
+    remainder=0.1,
+)
 
-LEAST_GAIN = 0.01
-"""A step must lower the loss by this much, which is worth 1% of width. Less is the cases' luck."""
+SCALES = dict.fromkeys(["rate_width", "fault_width", "mismatch", "excess"], 0.3)
+SCALES |= dict.fromkeys(["survival_elsewhere", "drift"], 0.5)
+SCALES |= dict.fromkeys(["others", "own", "pairs", "scatter"], 2)
+"""How far a number's logarithm must move to matter, where that is not 1."""
 
-MISSES = 50
-"""The price of a family's squared share of misses. At 5%, one more in 100 costs 5% of width."""
+ELSEWHERE = ("survival_elsewhere", "drift", "excess")
+"""The numbers for flaws of hardware that nobody has stated."""
 
-FIRST_SEED = 1000
-"""The benchmarks and the tests use the devices below this seed."""
+WIDTH, ERROR, MISSES, PULL = 3, 6, 250, 0.01
+"""The prices in `Loss`. `PULL` holds near its start a number that the cases say little about."""
 
-DEVICES = {
-    devices.one_curve: 240,
-    devices.correcting: 200,
-    devices.detecting: 120,
-    devices.damping: 100,
-    devices.cancelling: 150,
-    devices.calibrated: 60,
-    devices.raw: 140,
-    devices.bare: 180,
-    devices.elsewhere: 200,
-}
+PROBE = 0.5
+"""Slopes are taken this far to either side, in `SCALES`, which evens out the lattice's luck."""
+
+DAMPING, SETTLED = 0.08, 0.05
+"""The curvature added with each step, and the length below which steps have converged."""
+
+SEEDS = range(1000, 1250)
+"""The devices of each kind. The benchmarks and the tests use lower seeds."""
 
 
 def measured(kind, seed):
     return cases_of(devices.draw(kind, seed), seed, 1)
 
 
-def judge(case, prior):
-    """Return minus the log density at the truth, the 95% interval's log width, and its miss.
+def shot_noise(case):
+    """Return the least noisy point's standard error, and the size of the observable."""
+    size = case.model.observe(case.sites, case.data).size
+    return np.nan_to_num(
+        case.data.variance[case.data.anchor(case.sites)] ** 0.5, nan=size / 100
+    ), size
 
-    A miss counts by how far the truth is past the interval's end, so that the loss is smooth.
+
+def judge(priors, case):
+    """Return four figures of a case for each prior. All are better if lower.
+
+    They are minus the log density at the truth, the log width of the 95% interval, the log error of
+    the value, and whether the interval misses, as a smooth step.
     """
-    quantiles = replace(case.model, prior=prior).posterior(case.sites, case.data).quantiles
-    score = np.interp(case.truth, quantiles, Z_SCORES)
-    spread = np.interp(score, Z_SCORES, np.gradient(quantiles, Z_SCORES))
-    width = np.ptp(np.interp([-1.96, 1.96], Z_SCORES, quantiles))
-    return score**2 / 2 + np.log(spread), np.log(width), expit(10 * (abs(score) - 1.96))
+    sites, data = with_weighted(case.sites, case.data)
+    rows, seen, least = [], case.model.observe(sites, data), shot_noise(case)[0]
+    for prior in priors:
+        posterior = Posterior(prior, sites, seen, UNBOUNDED)
+        quantiles = posterior.inferred
+        score = np.interp(case.truth, quantiles, Z_SCORES)
+        spread = np.interp(score, Z_SCORES, np.gradient(quantiles, Z_SCORES))
+        width = np.ptp(np.interp([-1.96, 1.96], Z_SCORES, quantiles))
+        error = np.hypot(posterior.value - case.truth, least)
+        missed = expit(4 * (abs(score) - 1.96))
+        rows.append([score**2 / 2 + np.log(spread), np.log(width), np.log(error), missed])
+    return rows
 
 
-def loss(pool, cases, prior):
-    """Return the mean of the two logarithms, plus the price of each family's misses."""
-    found = list(pool.map(partial(judge, prior=prior), cases, chunksize=50))
-    surprise, width, missed = np.transpose(found)
-    _, family, count = np.unique([c.kind for c in cases], return_inverse=True, return_counts=True)
-    share_missed = np.bincount(family, missed) / count
-    return np.mean(surprise + width + MISSES * share_missed[family] ** 2)
+class Loss:
+    """What `judge` finds, at its prices.
+
+    Misses cost by the square of their mean in a group, so that no group is given up for the rest.
+    A group is one kind's precise cases, or its rough ones.
+    """
+
+    def __init__(self, pool, cases, misses=MISSES):
+        self._pool, self._cases, self._misses = pool, cases, misses
+        kinds, kind = np.unique([case.kind for case in cases], return_inverse=True)
+        noise = np.array([np.divide(*shot_noise(case)) for case in cases])
+        middle = np.array([np.median(noise[kind == each]) for each in range(len(kinds))])
+        self._group = np.unique(2 * kind + (noise < middle[kind]), return_inverse=True)[1]
+
+    def figures(self, priors):
+        """Return what `judge` finds, as an array of priors × figures × cases."""
+        found = self._pool.map(partial(judge, priors), self._cases, chunksize=20)
+        return np.moveaxis(list(found), 0, -1)
+
+    def __call__(self, figures):
+        """Return the loss of one prior's figures, and its derivative by each of them."""
+        missed = (np.bincount(self._group, figures[3]) / np.bincount(self._group))[self._group]
+        prices = np.array(np.broadcast_arrays(1, WIDTH, ERROR, self._misses * missed)) / len(missed)
+        return np.sum(prices * figures), prices * [[1], [1], [1], [2]]
 
 
-def fit(loss_of, names):
-    """Step through the `names` in turn, until each has been tried since the last move."""
-    prior = Prior(**{name: float(value) for name, (value, _) in START.items()})
-    least, settled = loss_of(prior), 0
-    for name in cycle(names):
-        before, step = prior, START[name][1]
-        for factor in (step, 1 / step):
-            while True:
-                trial = prior._replace(**{name: float(f"{getattr(prior, name) * factor:.2g}")})
-                if not (found := loss_of(trial)) < least - LEAST_GAIN:
-                    break
-                prior, least = trial, found
-            if prior != before:
-                break
-        print(f"{name} = {getattr(prior, name):g}, loss {least:.3f}", flush=True)
-        settled = settled + 1 if prior == before else 1
-        if settled == len(names):
-            return prior
+def fit(loss, start, names, most_steps=30):
+    """Take damped Gauss-Newton steps in the logarithms of the numbers with these `names`."""
+    scales, unit = np.array([SCALES.get(name, 1) for name in names]), np.eye(len(names))
+
+    def prior_at(x, digits=17):
+        numbers = np.exp(x * scales) * [getattr(start, name) for name in names]
+        rounded = [float(f"{number:.{digits}g}") for number in numbers]
+        return start._replace(**dict(zip(names, rounded, strict=True)))
+
+    x = np.zeros(len(names))
+    for count in range(1, most_steps + 1):
+        places = np.vstack([x, x + PROBE * unit, x - PROBE * unit])
+        figures = loss.figures([prior_at(place) for place in places])
+        (now, prices), (up, down) = loss(figures[0]), np.split(figures[1:], 2)
+        slopes = (up - down) / (2 * PROBE)
+        gradient = np.sum(slopes * prices, axis=(1, 2)) + 2 * PULL * x
+        # The spread of the log density's slopes is its curvature. The other terms add to that.
+        scores = np.clip(slopes[:, 0], -3, 3)
+        curvature = 8 * scores @ scores.T / scores.shape[1] + DAMPING * count * unit
+        step = np.linalg.solve(curvature, -gradient)
+        print(f"loss {now:.3f} at", *(f"{getattr(prior_at(x), n):.2g}" for n in names), flush=True)
+        x += np.clip(step, -PROBE, PROBE)
+        if np.abs(step).max() < SETTLED:
+            break
+    return prior_at(x, digits=2)
+
+
+def leave_each_out(refit, curves):
+    """Print the figures of each recorded set, from a fit that has not seen it."""
+    rows = []
+    for name in dict.fromkeys(case.kind for case in curves):
+        own = [case for case in curves if case.kind == name]
+        prior = refit([case for case in curves if case.kind != name])
+        rows.append([name, len(own), *recorded.figures(own, prior)])
+    headers = ["left out", "curves", "miss over the best rival's", "95% interval holds"]
+    print(tabulate(rows, headers, "github", floatfmt=".2f"))
 
 
 def write(prior):
@@ -126,15 +176,28 @@ def write(prior):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--recorded", type=Path, help="a table as `recorded.py` describes it")
     parser.add_argument("--quick", action="store_true", help="a small size, which writes nothing")
-    quick = parser.parse_args().quick
-    counts = dict.fromkeys(DEVICES, 1) if quick else DEVICES
-    seeds = [(kind, FIRST_SEED + seed) for kind, count in counts.items() for seed in range(count)]
-    with pool_of(quick) as pool:
+    args = parser.parse_args()
+    curves = list(recorded.read(args.recorded)) if args.recorded else []
+    kinds = [kind for kind in devices.KINDS if kind is not devices.elsewhere]
+    seeds = [(kind, seed) for kind in kinds for seed in SEEDS[: 1 if args.quick else None]]
+    search = partial(fit, most_steps=1) if args.quick else fit
+    names = [name for name in Prior._fields if name not in ELSEWHERE]
+    with pool_of(args.quick) as pool:
         cases = [case for each in pool.map(measured, *zip(*seeds, strict=True)) for case in each]
-        prior = fit(partial(loss, pool, cases), list(START)[: 1 if quick else None])
-    if not quick:
-        write(prior)
+        simulated = search(Loss(pool, cases), START, names[: 2 if args.quick else None])
+
+        def refit(curves):
+            return search(Loss(pool, curves, MISSES / 2), simulated, ELSEWHERE)
+
+        shipped = {name: getattr(FITTED, name) for name in ELSEWHERE}
+        prior = refit(curves) if curves else simulated._replace(**shipped)
+        print(prior)
+        if not args.quick:
+            write(prior)
+        if curves:
+            leave_each_out(refit, curves)
 
 
 if __name__ == "__main__":
