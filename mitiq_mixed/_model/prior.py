@@ -70,7 +70,7 @@ FITTED = Prior(
     faint=0.089,
     bend=0.27,
     others=0.021,
-    fast=0.059,
+    fast=0.06,
     inverses=0.017,
     readout=0.1,
     mismatch=0.34,
@@ -79,7 +79,7 @@ FITTED = Prior(
     drift=0.064,
     scatter=0.00085,
     excess=0.56,
-    remainder=0.093,
+    remainder=0.092,
 )
 
 _COUNT, _GENERATOR, _AXES = 509, 129, 13
