@@ -39,6 +39,9 @@ _NEGLIGIBLE = 3e-5
 _DAMPING = 0.1
 """A hypothesis loses half its say where its squared error is this many times the typical one."""
 
+_RELEVANT = 5.0
+"""In a plan for the error, a hypothesis counts in full if it is within so many errors."""
+
 _RESAMPLED = 64
 """Plans and plots need less precision than the value does, so they go by this many hypotheses."""
 
@@ -183,7 +186,7 @@ class Posterior:
         probability *= probability > _NEGLIGIBLE
         self._probability = self._weight = probability / probability.sum()
         for _ in range(2):
-            loss = solved.variance + (solved.mean - self._weight @ solved.mean) ** 2
+            loss = self._loss
             typical = np.exp(self._probability @ np.log(loss))
             weight = self._probability / (_DAMPING + loss / typical)
             self._weight = weight / weight.sum()
@@ -249,7 +252,7 @@ class Posterior:
 
     def __call__(self, noise: Floats) -> tuple[Floats, Floats]:
         """Return the reference mode's response at each noise, and its standard deviation."""
-        (h, solved, weight), seen = self._resampled, self._seen
+        (h, solved, weight), seen = self._resampled(self._weight), self._seen
         count, levels = len(seen.index), np.r_[0.0, np.ravel(noise)]
         kernel, rows = Kernel(h, seen, seen.sites, levels), slice(count, None)
         learned = solved.whiten(kernel.between(np.arange(count)[:, None], rows))
@@ -263,9 +266,15 @@ class Posterior:
         values += (self.value - values[0]) * (1 - np.minimum(levels, first) / first) ** 2
         return values[1:].reshape(np.shape(noise)), std[1:].reshape(np.shape(noise))
 
-    def joint(self) -> tuple[Floats, Floats]:
-        """Return the mean and covariance of the true value (first) and the sites' exact means."""
-        (h, solved, weight), seen = self._resampled, self._seen
+    def joint(self, for_error: bool = False) -> tuple[Floats, Floats]:
+        """Return the mean and covariance of the true value (first) and the sites' exact means.
+
+        Hypotheses count as they do in the value, or else as in its error, which rarer ones rule.
+        """
+        weight = self._weight
+        if for_error:
+            weight = self._probability / ((_RELEVANT * self.error / self.unit) ** 2 + self._loss)
+        (h, solved, weight), seen = self._resampled(weight / weight.sum()), self._seen
         is_unseen = np.ones(len(self._sites.noise), dtype=bool)
         is_unseen[seen.index] = False
         order = np.argsort(is_unseen, kind="stable")
@@ -285,11 +294,15 @@ class Posterior:
     def _std(self) -> Floats:
         return np.asarray(self.unit * np.sqrt(self._solved.variance))
 
-    @cached_property
-    def _resampled(self) -> tuple[Hypotheses, Conditioned, Floats]:
-        """A few hypotheses, evenly drawn in the order of their errors, and their weights."""
-        solved, weight = self._solved, self._weight
-        order = np.argsort(solved.variance + (solved.mean - weight @ solved.mean) ** 2)
+    @property
+    def _loss(self) -> Floats:
+        """The squared error of the estimate under each hypothesis."""
+        mean = self._solved.mean
+        return np.asarray(self._solved.variance + (mean - self._weight @ mean) ** 2)
+
+    def _resampled(self, weight: Floats) -> tuple[Hypotheses, Conditioned, Floats]:
+        """Return a few hypotheses, evenly drawn in the order of their errors, and their weights."""
+        solved, order = self._solved, np.argsort(self._loss)
         marks = (np.arange(_RESAMPLED) + 0.5) / _RESAMPLED
         drawn = order[np.searchsorted(np.cumsum(weight[order]), marks)]
         kept, copies = np.unique(drawn, return_counts=True)

@@ -46,7 +46,7 @@ _ANCHOR_SHARE, _ANCHOR_SHARE_OF_MANY = 0.12, 0.25
 """The pilot's share of the budget for the least noisy sites. In a sweep it takes more to notice a
 value that is unlike the others."""
 
-_FOLD_SHARE = 0.015
+_FOLD_SHARE = 0.01
 """The pilot's share of the budget for each scale of the noisiest mode."""
 
 _MAX_PILOT_SHARE, _MAX_PILOT_OVERHEAD = 0.5, 0.1
@@ -313,8 +313,7 @@ class AdaptivePlanner(RoundPlanner):
         is_in_sight = designer.mse(design, _IN_SIGHT) * designer.weight <= self._mse_now
         pays: Bools = values & ((left < 1 - _MIN_ROUND_GAIN) | is_in_sight)
         # A design cannot foresee that its data will rule hypotheses out. The last round shows that.
-        is_early = (_MAX_GROWTH * self._spent < self._floor)[designer.circuit]
-        for index in np.flatnonzero(values & ~pays & is_early & (left < 1 - _MIN_GAIN)):
+        for index in np.flatnonzero(values & ~pays & (left < 1 - _MIN_GAIN)):
             before = self._values.earlier_excess(self._above_target[index], _MAX_GROWTH)
             pays[index] = designer.weight[index] < (1 - _MIN_ROUND_GAIN) * before**2
         return pays

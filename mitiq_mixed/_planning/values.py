@@ -169,7 +169,8 @@ class RunValues:
         else:
             try:
                 posterior = self._posteriors.get(value) or model.posterior(state.sites, data)
-                joint, unit = posterior.joint()[1], posterior.unit
+                has_target = self.targets[value[0]] < math.inf
+                joint, unit = posterior.joint(for_error=has_target)[1], posterior.unit
             except (FitError, np.linalg.LinAlgError):
                 return []
         channels = Channels.of(state, data, joint, self._probes, self._relations.get(value, []))

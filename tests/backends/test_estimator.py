@@ -229,7 +229,7 @@ def test_with_no_budget_a_call_costs_30_times_qiskits_at_most(precision):
 def test_a_loop_takes_one_round_of_three_circuits_a_step():
     device, calls = Device(), []
     estimator = MixedEstimator(device.executor)
-    for angle in np.linspace(0.5, 1.0, 8):
+    for angle in np.linspace(0.5, 1.0, 16):
         device.calls.clear()
         [result] = estimator.run([(CIRCUIT, "ZZ", [0.3, angle])], precision=0.03).result()
         assert abs(result.data.evs - np.cos(angle)) < 4 * result.data.stds <= 4 * 0.03
