@@ -126,14 +126,18 @@ class Diagnostics:
             )
         if not all_agree and not self._has_levelled(mode):
             return None
-        suspected = self._unfolded(self._measured if all_agree else mode)
         if is_quiet and is_faded:
+            suspected = self._unfolded(mode)
             text = f"{seen}: its signal is gone, so the value rests on the less noisy points."
             return Finding(text, False, suspected if self._asymptote is None else None)
         text = (
             f"{seen}: the folds had no effect, or the signal is already gone. The error was "
             f"widened to match. {_CHECK_FOLDS} Or use a shorter circuit."
         )
+        # What cancels one mode's folds may cancel another's.
+        anchors = self._mode_of(self._anchor)
+        is_alike = anchors.sum() > 1 and self._is_level(anchors)
+        suspected = self._unfolded(self._measured if all_agree or is_alike else mode)
         is_gone = all_agree and not is_quiet and (is_faded or self._asymptote is None)
         return Finding(text, True, None if is_faded else suspected, _HIDDEN * self._size * is_gone)
 

@@ -29,10 +29,11 @@ def test_drift_between_rounds_widens_the_error_and_warns():
     assert result.error > 3 * run(toy.exact_device()[0], budget=1e5).error
 
 
-def test_folds_that_had_no_effect_warn_and_are_covered():
+@pytest.mark.parametrize("budget", [1.5e4, 3e4, 1e6])
+def test_folds_that_had_no_effect_warn_and_are_covered(budget):
     device = device_with(lambda mode, scale: toy.response(toy.NOISE[mode]))
     with pytest.warns(ExtrapolationWarning, match="flat.*transpiler"):
-        low, high = run(device, budget=1e4).interval()
+        low, high = run(device, budget=budget).interval()
     assert low < 1 < high
 
 
@@ -67,7 +68,7 @@ def test_a_curve_that_turns_warns():
 def test_an_anchor_that_is_no_quieter_than_the_physical_mode_warns():
     device = device_with(lambda mode, scale: toy.response(scale))
     with pytest.warns(ExtrapolationWarning, match="noisier than its `noise` says"):
-        low, high = run(device, budget=1e4).interval()
+        low, high = run(device, budget=1.5e4).interval()
     assert low < 1 < high
 
 
