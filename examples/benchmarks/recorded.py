@@ -28,10 +28,11 @@ def read(path):
         points = [[row["mode"] == "physical", *(row[n] or "nan" for n in NUMBERS)] for row in rows]
         columns = np.array([list(map(float, point)) for point in points]).T
         mode, scale, noise, value, std_error, truth, asymptote, doubt = columns
-        errors = doubt * noise * (1 - mode), 0 * noise
+        errors = np.nan_to_num(doubt) * noise * (1 - mode), 0 * noise
         sites = Sites(mode.astype(int), scale, noise, *errors, ModeTable(from_run=False))
         data = Data(np.ones(len(mode), dtype=int), value, std_error**2, np.nan * value, mode < 0)
-        yield Case(name, DecayModel(asymptote[0]), sites, data, truth[0])
+        model = DecayModel(None if np.isnan(asymptote[0]) else asymptote[0])
+        yield Case(name, model, sites, data, truth[0])
 
 
 def rivals(case):

@@ -12,8 +12,8 @@ from mitiq_mixed._model.points import Data, Sites
 _QUIET = 0.6
 """The noise, in units of the physical circuit's, up to which a point shows if there is a signal."""
 
-_SLOW_RATE = 0.03
-"""Flatness is a surprise if even this decay would have shown. Few circuits are so quiet."""
+_SLOW_RATE, _FEW_FELT = 0.03, 0.15
+"""Flatness is a surprise if even this decay would have shown, or this share of counted faults."""
 
 _FADED = 0.25
 """A value has faded if it agrees with the asymptote, and is known to this share of its size."""
@@ -152,7 +152,8 @@ class Diagnostics:
         signal = abs(self._mean[first] - (self._asymptote or 0.0))
         if self._asymptote is None:  # so the value may be mostly an offset
             signal = min(signal, self._size)
-        drop = _SLOW_RATE * sites.modes.rate_factor * signal * (sites.noise - sites.noise[first])
+        rate = min(_SLOW_RATE, _FEW_FELT * sites.modes.rate_factor)
+        drop = rate * signal * (sites.noise - sites.noise[first])
         shown = drop > _LIKELY * np.sqrt(self._variance + self._variance[first])
         return bool(shown[self._noisiest].any())
 

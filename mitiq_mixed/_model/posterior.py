@@ -40,7 +40,7 @@ _DAMPING = 0.1
 """A hypothesis loses half its say where its squared error is this many times the typical one."""
 
 _RELEVANT = 5.0
-"""In a plan for the error, a hypothesis counts in full if it is within so many errors."""
+"""In a plan for the error, a hypothesis loses half its say this many errors from the value."""
 
 _RESAMPLED = 64
 """Plans and plots need less precision than the value does, so they go by this many hypotheses."""

@@ -21,6 +21,9 @@ _STRENGTHS = np.geomspace(1e-2, 1e4, 73)
 _FEWEST_EFFECTIVE_SHOTS = 50
 """With fewer, a weighted mean's variance is known too roughly to fit with."""
 
+_FEWEST_DOUBTED = 10
+"""The expected errors must be spread over so many shots. Dropping fewer cannot show the noise."""
+
 _LEAST_STEP = 0.02
 """Weightings whose noise differs by less than this share of the plain shots' are one point."""
 
@@ -30,12 +33,12 @@ def strengths_for(errors: Floats, repeats: Floats, fewest_shots: int) -> tuple[F
 
     Returns:
         Each one's t, and the share of the expected errors that it leaves. The first t is 0. If the
-        shots are all alike, there is no other.
+        shots are all alike, or all but a few, there is no other.
     """
     mean = np.average(errors, weights=repeats)
     spread = np.sqrt(np.average((errors - mean) ** 2, weights=repeats))
     chosen, left = [0.0], [1.0]
-    if spread <= _LEAST_STEP * mean:
+    if spread <= _LEAST_STEP * mean or repeats.sum() < _FEWEST_DOUBTED * (1 + (spread / mean) ** 2):
         return np.array(chosen), np.array(left)
     strengths = np.r_[-_STRENGTHS, _STRENGTHS] / spread
     weights = _weights(strengths, errors, errors.min(), errors.max())

@@ -84,9 +84,12 @@ def test_the_confidence_lowers_the_error_at_no_extra_shot():
     assert np.sqrt(np.mean(with_miss**2)) < 1.7 * with_error.mean()
 
 
-def test_a_constant_confidence_gives_the_result_of_plain_bits():
+@pytest.mark.parametrize(
+    "rated", [lambda errors: 0 * errors + 0.3, lambda errors: 0.5 * (np.arange(len(errors)) == 0)]
+)
+def test_a_confidence_that_is_constant_or_nearly_so_gives_the_result_of_plain_bits(rated):
     def result(wrap):
-        device = Decoder(calibrated=False, rated=lambda errors: 0 * errors + 0.3).device()
+        device = Decoder(calibrated=False, rated=rated).device()
         logical = wrap(device.logical.executor)
         return adaptive(toy.with_logical(device, executor=logical, max_shots_per_job=10**5))
 
