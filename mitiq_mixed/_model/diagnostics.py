@@ -89,7 +89,8 @@ class Diagnostics:
 
     def findings(self, misfit: Floats) -> list[Finding]:
         """Return what there is to say, given each measured point's `misfit` to its curve."""
-        checks = self._flatness(), self._idle_anchor(), self._contrary_decoder()
+        flat = self._idle_folds() or self._flatness()
+        checks = flat, self._idle_anchor(), self._contrary_decoder()
         found = [finding for finding in checks if finding]
         allowed = _CLEAR * np.sqrt(self._variance[self._measured]) + _MATERIAL * self._range
         is_rough = bool((np.abs(misfit) > allowed).any())
@@ -103,6 +104,31 @@ class Diagnostics:
                 )
             )
         return found or [Finding(_ROUGH)] * is_rough
+
+    def _idle_folds(self) -> Finding | None:
+        """Check whether two modes are flat, although the step between them shows a decay.
+
+        On a decay, the anchor's folds lose at least what a straight line across that step does.
+        """
+        sites, anchor, first = self._sites, self._anchor, self._first
+        modes = self._mode_of(anchor), self._noisiest
+        if sites.noise[anchor] > sites.noise[first] / 2 or modes[1][anchor]:
+            return None
+        if not all(mode.sum() > 1 and self._is_level(mode) for mode in modes):
+            return None
+        way = np.interp(sites.noise, sites.noise[[anchor, first]], [0, 1])
+        (start, end), doubts = zip(*map(self._pooled, modes), strict=True)
+        slope, variance = self._slope(modes[0], way)
+        shortfall = np.sign(end - start) * (end - start - slope)
+        if shortfall <= _LIKELY * np.sqrt(variance + sum(doubts)):
+            return None
+        names = " and the ".join(sites.modes.names[sites.mode[site]] for site in (anchor, first))
+        return Finding(
+            f"The {names} values differ, yet each is flat at all its scales: the folds had no "
+            "effect, or the first mode is far quieter than its `noise` says. The error was widened "
+            f"to match. {_CHECK_FOLDS}",
+            suspected=self._unfolded(self._measured),
+        )
 
     def _flatness(self) -> Finding | None:
         """Check whether the noisiest mode in use has the same value at every scale."""
@@ -167,10 +193,17 @@ class Diagnostics:
 
     def _is_level(self, mode: Bools) -> bool:
         """Whether a mode's points agree, and show no slope either."""
-        noise, weight = self._sites.noise[mode], 1 / self._variance[mode]
-        lever = noise - weight @ noise / weight.sum()
-        slope = (weight * lever) @ (self._mean[mode] - self._pooled(mode)[0])
-        return self._agree(mode) and bool(slope**2 <= _SLOPED**2 * (weight @ lever**2))
+        slope, variance = self._slope(mode, self._sites.noise)
+        return self._agree(mode) and slope**2 <= _SLOPED**2 * variance
+
+    def _slope(self, group: Bools, along: Floats) -> tuple[float, float]:
+        """Return the slope of a straight line through some points, and its variance."""
+        weight = 1 / self._variance[group]
+        lever = along[group] - weight @ along[group] / weight.sum()
+        if not (precision := float(weight @ lever**2)):
+            return 0.0, np.inf
+        rise = (weight * lever) @ (self._mean[group] - self._pooled(group)[0])
+        return float(rise / precision), 1 / precision
 
     def _has_levelled(self, mode: Bools) -> bool:
         """Whether the folds clearly move the value far less than the step from the anchor does."""

@@ -38,6 +38,23 @@ def test_folds_that_had_no_effect_warn_and_are_covered(budget):
 
 
 @pytest.mark.parametrize("asymptote", [None, 0])
+@pytest.mark.parametrize("rate", [1, 2, 3])
+def test_cancelled_folds_are_seen_where_the_physical_signal_has_faded(asymptote, rate):
+    device = device_with(lambda mode, scale: math.exp(-rate * toy.NOISE[mode]))
+    with pytest.warns(ExtrapolationWarning, match="flat.*transpiler"):
+        low, high = run(device, budget=1e5, asymptote=asymptote).interval()
+    assert low < 1 < high
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("budget", [1e3, 1e5, 1e7])
+def test_a_faded_physical_signal_beside_working_folds_draws_no_warning(budget):
+    device = device_with(lambda mode, scale: math.exp(-6 * toy.NOISE[mode] * scale))
+    low, high = run(device, budget=budget, asymptote=0).interval()
+    assert low < 1 < high
+
+
+@pytest.mark.parametrize("asymptote", [None, 0])
 @pytest.mark.parametrize("budget", [1e3, 1e7])
 @pytest.mark.parametrize("gamma", [0.7, 3])
 def test_a_signal_that_is_gone_is_not_taken_for_zero(asymptote, budget, gamma):
