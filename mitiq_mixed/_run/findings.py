@@ -122,7 +122,7 @@ def _gain_report(
     def is_below(gain: float) -> bool:
         """Whether the gain is certainly less. At 1, the mitigated value drops out of that."""
         spread = math.hypot(bare_error, gain * encoded_error, (gain - 1) * error)
-        return without - gain * left < -_CERTAIN * spread
+        return bool(without - gain * left < -_CERTAIN * spread)
 
     if is_below(1):
         return (_NOISIER.format(encoded=encoded.value, bare=bare.value),), ()
