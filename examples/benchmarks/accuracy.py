@@ -159,9 +159,11 @@ def main():
 
         if args.only in (None, "honesty"):
             held, width = ([f"{name} {x}" for x in labels] for name in ("% held", "stated/real"))
+            # Misses fall on few devices, so it takes many devices to count them.
+            honesty = partial(on_devices, measure_honesty, count=1 if args.quick else 240)
             show(
                 "95% intervals and the stated error, at each budget",
-                [honesty_row(on_devices(measure_honesty, kind)) for kind in devices.KINDS],
+                [honesty_row(honesty(kind)) for kind in devices.KINDS],
                 ["", *held, *width, "RMSE/floor", "% warned"],
             )
         for kind in RUN_KINDS[:3] if args.only in (None, "rivals") else ():

@@ -148,7 +148,7 @@ def has_signal(case, device):
 def any_budget(rng, device):
     """Return a budget in unfolded shots of the dearest mode, from a first try to a long run."""
     if len(device.modes) == 1:
-        return log_uniform(rng, 3e3, 3e5 if device.kind == "elsewhere" else 1e7)
+        return log_uniform(rng, 3e3, 1e6 if device.kind == "elsewhere" else 1e7)
     return log_uniform(rng, 3e2, 1e7 if rng.random() < 0.95 else 1e10)
 
 

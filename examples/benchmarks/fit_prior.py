@@ -1,8 +1,9 @@
 """Fit the numbers of MixedFactory's prior, and write them to the package and the method page.
 
-Sixteen are fitted to the simulated devices of `devices.py`. The three of `ELSEWHERE` then follow,
+Sixteen are fitted to runs on the simulated devices of `devices.py`. The three of `RECORDED` follow,
 if `--recorded` names a table of curves from real devices. Without one, they stay as they are in the
-package. The start and every seed are fixed, so a second run gives the same numbers.
+package. The last is fitted to simulated points from elsewhere. The start and every seed are fixed,
+so a second run gives the same numbers.
 """
 
 import argparse
@@ -37,6 +38,7 @@ START = Prior(
     fast=0.1,
     inverses=0.01,
     readout=0.1,
+    readout_elsewhere=0.1,
     mismatch=0.3,
     own=0.01,
     pairs=0.01,
@@ -51,8 +53,11 @@ SCALES |= dict.fromkeys(["survival_elsewhere", "drift"], 0.5)
 SCALES |= dict.fromkeys(["others", "own", "pairs", "scatter"], 2)
 """How far a number's logarithm must move to matter, where that is not 1."""
 
-ELSEWHERE = ("survival_elsewhere", "drift", "excess")
+RECORDED = ("survival_elsewhere", "drift", "excess")
 """The numbers for flaws of hardware that nobody has stated."""
+
+LAST = ("readout_elsewhere",)
+"""The number for large readout errors, which few recorded sets would show."""
 
 WIDTH, ERROR, MISSES, PULL = 3, 6, 250, 0.01
 """The prices in `Loss`. `PULL` holds near its start a number that the cases say little about."""
@@ -180,19 +185,23 @@ def main():
     parser.add_argument("--quick", action="store_true", help="a small size, which writes nothing")
     args = parser.parse_args()
     curves = list(recorded.read(args.recorded)) if args.recorded else []
-    kinds = [kind for kind in devices.KINDS if kind is not devices.elsewhere]
-    seeds = [(kind, seed) for kind in kinds for seed in SEEDS[: 1 if args.quick else None]]
+    seeds = [(kind, seed) for kind in devices.KINDS for seed in SEEDS[: 1 if args.quick else None]]
     search = partial(fit, most_steps=1) if args.quick else fit
-    names = [name for name in Prior._fields if name not in ELSEWHERE]
+    names = [name for name in Prior._fields if name not in RECORDED + LAST]
     with pool_of(args.quick) as pool:
         cases = [case for each in pool.map(measured, *zip(*seeds, strict=True)) for case in each]
-        simulated = search(Loss(pool, cases), START, names[: 2 if args.quick else None])
+        runs = Loss(pool, [case for case in cases if case.sites.modes.from_run])
+        elsewhere = Loss(pool, [case for case in cases if not case.sites.modes.from_run])
+        simulated = search(runs, START, names[: 2 if args.quick else None])
 
         def refit(curves):
-            return search(Loss(pool, curves, MISSES / 2), simulated, ELSEWHERE)
+            if curves:
+                prior = search(Loss(pool, curves, MISSES / 2), simulated, RECORDED)
+            else:
+                prior = simulated._replace(**{name: getattr(FITTED, name) for name in RECORDED})
+            return search(elsewhere, prior, LAST)
 
-        shipped = {name: getattr(FITTED, name) for name in ELSEWHERE}
-        prior = refit(curves) if curves else simulated._replace(**shipped)
+        prior = refit(curves)
         print(prior)
         if not args.quick:
             write(prior)

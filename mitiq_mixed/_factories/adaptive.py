@@ -111,7 +111,9 @@ class MixedFactory(BaseFactory):
         """Extrapolate from points measured elsewhere, or by an earlier run.
 
         Points from a run bring along its uncertainties and `mismatch`, unless you give others.
-        Points at the same noise are merged. On a factory, an option left out is its own.
+        Other points may hold a readout error that nobody stated, and the error allows for that
+        unless `mismatch` is 0. Points at the same noise are merged. On a factory, an option left
+        out is its own.
 
         Args:
             points: The measurements.

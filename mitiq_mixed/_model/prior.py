@@ -28,7 +28,8 @@ class Prior(NamedTuple):
             asymptote from a likely one.
         fast: The size of a part whose sign each counted fault flips, so that none fades faster.
         inverses: By what share the circuit is noisier than its folds, whose inverses differ.
-        readout: The largest share of the signal that unstated readout error takes.
+        readout: The largest share of the signal that unstated readout error takes in a run.
+        readout_elsewhere: The same in other points, whose qubits and observable nobody checked.
         mismatch: The standard deviation of the log of the noise that a logical mode really has.
         own: The size of the part of a logical mode's curve that the physical one does not share.
         pairs: The share of a post-selected mode's noise that grows with the scale's square.
@@ -50,6 +51,7 @@ class Prior(NamedTuple):
     fast: float
     inverses: float
     readout: float
+    readout_elsewhere: float
     mismatch: float
     own: float
     pairs: float
@@ -73,6 +75,7 @@ FITTED = Prior(
     fast=0.06,
     inverses=0.017,
     readout=0.1,
+    readout_elsewhere=0.3,
     mismatch=0.34,
     own=0.008,
     pairs=0.019,
@@ -171,6 +174,7 @@ def _draw(prior: Prior, mismatch: float, from_run: bool, may_select: bool) -> Hy
     shape, own, unsteady, pairs, asymptote, inverses, others_rate, strength, scatter = levels
     shape = 2 * shape  # so that more hypotheses have the rare, strong bends of damping
     unlike, checked = (mismatch / prior.mismatch) ** 2, prior.remainder if from_run else 1.0
+    most_misread = prior.readout if from_run else prior.readout_elsewhere
     unsteady = _capped(unsteady**4) * checked
     strength = _capped((strength / prior.faint) ** 4)
     return Hypotheses(
@@ -185,7 +189,7 @@ def _draw(prior: Prior, mismatch: float, from_run: bool, may_select: bool) -> Hy
         asymptote=_capped(prior.others * asymptote**4),
         inverses=prior.inverses * inverses**2,
         overlap=_OVERLAP * shape,
-        readout=prior.readout * readout**4 * min(unlike, 1),
+        readout=most_misread * readout**4 * min(unlike, 1),
         mismatch=one * mismatch,
         ratio=(ratio / (1 - ratio)) ** (DRAWN * mismatch * 3**0.5 / np.pi),
         own=_capped(prior.own * own**4 * unlike),

@@ -72,7 +72,7 @@ def rebuilt(logical, M, noise, value, D, *, level=None, likely=False, spread=Non
         kappa, unlike = np.exp(t), (f.mismatch / P.MISMATCH) ** 2
         checked = P.REMAINDER if f.run else 1
         ratio = np.exp(f.mismatch * np.log(U[1] / (1 - U[1])) * 1.5**0.5 / np.pi)
-        misread = P.READOUT * U[2] ** 4 * min(unlike, 1) * step
+        misread = (P.READOUT if f.run else P.READOUT_ELSEWHERE) * U[2] ** 4 * min(unlike, 1) * step
         misread *= np.where(other + f.corrected, P.REMAINDER, 1)
         unseen, unsteady = np.sin(np.pi * U[3] ** 2 / 2) ** 2, cap(E[6] ** 4) * checked
         bend, others = cap(P.BEND * E[4] ** 2), cap(P.OTHERS * E[4] ** 4)

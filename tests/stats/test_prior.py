@@ -24,7 +24,7 @@ WORST = {
     "damping": (-3.09, -5.64),
     "cancelling": (-1.49, -3.8),
     "bare": (-1.68, -4.3),
-    "elsewhere": (-0.72, -3.0),
+    "elsewhere": (-0.42, -3.08),
 }
 """The mean logs of the intervals' score and of the miss, each about 5% above the prior's own."""
 
@@ -73,7 +73,7 @@ def test_all_kinds_together_hold_about_as_often_as_stated():
         ("one curve", {"bend": 10, "others": 10}),
         ("correcting", {"mismatch": 1e-3, "own": 1e-9}),
         ("detecting", {"own": 1e3, "remainder": 1}),
-        ("elsewhere", {"drift": 1e-6, "scatter": 1e-9, "readout": 1e-6}),
+        ("elsewhere", {"drift": 1e-6, "scatter": 1e-9, "readout_elsewhere": 1e-6}),
     ],
 )
 def test_a_worse_prior_would_be_noticed(kind, damage):
