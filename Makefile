@@ -19,12 +19,12 @@ test: .venv/installed-dev .venv/braket/installed .venv/pennylane/installed .venv
 docs: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs build/docs
 
-# Redraw the manual's pictures, after a change to the model or the planner. It takes a quarter of an hour.
+# Redraw the manual's pictures, after a change to the model or the planner. It takes about half an hour.
 pictures: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python docs/pictures.py
 	$(ONE_THREAD) $(BIN)/python examples/sweep.py --out docs/images/sweep.png
 	$(ONE_THREAD) $(BIN)/python examples/compare_factories.py --out docs/images/comparison.png
-	$(ONE_THREAD) $(BIN)/python examples/surface_code.py --out docs/images/surface_code.png
+	$(ONE_THREAD) $(BIN)/python examples/surface_code.py --repeats 30 --out docs/images/surface_code.png
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -128,7 +128,7 @@ def main(options) -> None:
         ax.loglog(options.budgets, stated[name], ":", color=line.get_color())
     ax.plot([], [], ":", color="gray", label="the error that each states")
     ax.set(xlabel="device time in seconds", ylabel="RMS error of the magnetization")
-    ax.legend(frameon=False)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
     figure.savefig(options.out, dpi=130)
 
 
