@@ -1,7 +1,6 @@
 """Every example runs as a script, the slow ones at a small size."""
 
 import csv
-import importlib
 import re
 import runpy
 import sys
@@ -68,28 +67,6 @@ def test_the_priors_fit_leaves_each_recorded_set_out(run, tmp_path, monkeypatch)
     monkeypatch.setitem(SCRIPTS, "benchmarks/fit_prior.py", ["--quick", "--recorded", "table.csv"])
     found = re.findall(r"^\| (\w+) +\| +2 \|.*\| +(\S+) \|$", run("benchmarks/fit_prior.py"), re.M)
     assert found == [("slow", "1.00"), ("fast", "1.00")]
-
-
-def test_the_priors_fit_takes_the_same_steps_whatever_the_rounding_errors(monkeypatch):
-    monkeypatch.syspath_prepend(EXAMPLES / "benchmarks")
-    script = importlib.import_module("fit_prior")
-    cases = [case for seed in range(12) for case in script.measured(script.devices.raw, seed)]
-
-    def priors_tried(rounding):
-        tried = []
-
-        class Rounded(script.Loss):
-            def figures(self, priors):
-                tried.append(priors)
-                return super().figures(priors) * (1 + rounding)
-
-        with script.pool_of(quick=True) as pool:
-            script.fit(Rounded(pool, cases, misses=0), script.START, ["rate", "own"], most_steps=3)
-        return tried
-
-    exact = priors_tried(0)
-    assert exact[-1] != exact[0]
-    assert priors_tried(1e-9) == exact
 
 
 def test_no_script_is_left_out():

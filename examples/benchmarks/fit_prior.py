@@ -3,7 +3,7 @@
 Sixteen are fitted to runs on the simulated devices of `devices.py`. The three of `RECORDED` follow,
 if `--recorded` names a table of curves from real devices. Without one, they stay as they are in the
 package. The last is fitted to simulated points from elsewhere. The start and every seed are fixed,
-so a second run gives the same numbers.
+so a second run on the same machine gives the same numbers.
 """
 
 import argparse
@@ -67,9 +67,6 @@ PROBE = 0.5
 
 DAMPING, SETTLED = 0.08, 0.05
 """The curvature added with each step, and the length below which steps have converged."""
-
-DECIMALS = 2
-"""Each step is rounded so. The loss is rough, and would magnify a processor's rounding errors."""
 
 SEEDS = range(1000, 1250)
 """The devices of each kind. The benchmarks and the tests use lower seeds."""
@@ -154,7 +151,7 @@ def fit(loss, start, names, most_steps=30):
         curvature = 8 * scores @ scores.T / scores.shape[1] + DAMPING * count * unit
         step = np.linalg.solve(curvature, -gradient)
         print(f"loss {now:.3f} at", *(f"{getattr(prior_at(x), n):.2g}" for n in names), flush=True)
-        x += np.clip(step, -PROBE, PROBE).round(DECIMALS)
+        x += np.clip(step, -PROBE, PROBE)
         if np.abs(step).max() < SETTLED:
             break
     return prior_at(x, digits=2)

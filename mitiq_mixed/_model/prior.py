@@ -63,26 +63,26 @@ class Prior(NamedTuple):
 
 # `examples/benchmarks/fit_prior.py` writes these.
 FITTED = Prior(
-    rate=0.69,
+    rate=0.68,
     rate_width=1.2,
-    fault_width=0.52,
-    survival=1.4,
-    survival_elsewhere=0.55,
+    fault_width=0.51,
+    survival=1.5,
+    survival_elsewhere=0.54,
     signal=1.6,
-    faint=0.088,
-    bend=0.26,
+    faint=0.089,
+    bend=0.27,
     others=0.021,
-    fast=0.061,
+    fast=0.06,
     inverses=0.017,
-    readout=0.099,
-    readout_elsewhere=0.31,
+    readout=0.1,
+    readout_elsewhere=0.3,
     mismatch=0.34,
-    own=0.0085,
+    own=0.008,
     pairs=0.019,
-    drift=0.063,
+    drift=0.064,
     scatter=0.00085,
     excess=0.56,
-    remainder=0.097,
+    remainder=0.092,
 )
 
 _COUNT, _GENERATOR, _AXES = 509, 129, 13
