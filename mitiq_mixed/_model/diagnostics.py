@@ -111,16 +111,16 @@ class Diagnostics:
         On a decay, the anchor's folds lose at least what a straight line across that step does.
         """
         sites, anchor, first = self._sites, self._anchor, self._first
-        modes = self._mode_of(anchor), self._noisiest
-        if sites.noise[anchor] > sites.noise[first] / 2 or modes[1][anchor]:
+        quiet, noisy = self._mode_of(anchor), self._noisiest
+        if sites.noise[anchor] > sites.noise[first] / 2 or noisy[anchor]:
             return None
-        if not all(mode.sum() > 1 and self._is_level(mode) for mode in modes):
+        if not (self._is_level(quiet) and self._is_level(noisy)):
             return None
         way = np.interp(sites.noise, sites.noise[[anchor, first]], [0, 1])
-        (start, end), doubts = zip(*map(self._pooled, modes), strict=True)
-        slope, variance = self._slope(modes[0], way)
+        (start, start_variance), (end, end_variance) = map(self._pooled, (quiet, noisy))
+        slope, slope_variance = self._slope(quiet, way)
         shortfall = np.sign(end - start) * (end - start - slope)
-        if shortfall <= _LIKELY * np.sqrt(variance + sum(doubts)):
+        if shortfall <= _LIKELY * np.sqrt(slope_variance + start_variance + end_variance):
             return None
         names = " and the ".join(sites.modes.names[sites.mode[site]] for site in (anchor, first))
         return Finding(
@@ -161,8 +161,7 @@ class Diagnostics:
             f"widened to match. {_CHECK_FOLDS} Or use a shorter circuit."
         )
         # What cancels one mode's folds may cancel another's.
-        anchors = self._mode_of(self._anchor)
-        is_alike = anchors.sum() > 1 and self._is_level(anchors)
+        is_alike = self._is_level(self._mode_of(self._anchor))
         suspected = self._unfolded(self._measured if all_agree or is_alike else mode)
         is_gone = all_agree and not is_quiet and (is_faded or self._asymptote is None)
         return Finding(text, True, None if is_faded else suspected, _HIDDEN * self._size * is_gone)
@@ -192,7 +191,9 @@ class Diagnostics:
         return replace(sites, noise=noise, scale=scale)
 
     def _is_level(self, mode: Bools) -> bool:
-        """Whether a mode's points agree, and show no slope either."""
+        """Whether a mode has several points, which agree and show no slope either."""
+        if mode.sum() < 2:
+            return False
         slope, variance = self._slope(mode, self._sites.noise)
         return self._agree(mode) and slope**2 <= _SLOPED**2 * variance
 
