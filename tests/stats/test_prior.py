@@ -26,7 +26,7 @@ WORST = {
     "bare": (-1.68, -4.3),
     "elsewhere": (-0.42, -3.08),
 }
-"""The mean logs of the intervals' score and of the miss, each about 5% above the prior's own."""
+"""The mean logs of the intervals' score and of the miss, each a little above the prior's own."""
 
 
 def misses(case, prior):
